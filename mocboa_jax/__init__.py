@@ -7,32 +7,32 @@ if TYPE_CHECKING:
     from .algorithms.base import Algorithm as Algorithm
     from .algorithms.base import Task as Task
     from .algorithms.settings import setting as setting
-    from .benchmark import Benchmark as Benchmark
-    from .benchmark import Frame as Frame
-    from .black_box.from_pymoo import from_pymoo as from_pymoo
-    from .black_box.problem import BlackBoxProblem as BlackBoxProblem
     from .dominance.relation import Candidates as Candidates
     from .dominance.relation import Relation as Relation
-    from .engine.front import Front as Front
     from .engine.hosted.optimizer import Optimizer as Optimizer
     from .engine.minimize import minimize as minimize
     from .engine.minimize import minimize_each as minimize_each
-    from .engine.result import Result as Result
-    from .engine.result import load as load
     from .errors import InputError as InputError
     from .indicators.hypervolume import hypervolume as hypervolume
     from .indicators.igd import igd_plus as igd_plus
+    from .modelling.benchmark import Benchmark as Benchmark
+    from .modelling.benchmark import Frame as Frame
+    from .modelling.black_box.from_pymoo import from_pymoo as from_pymoo
+    from .modelling.black_box.problem import BlackBoxProblem as BlackBoxProblem
+    from .modelling.population import Population as Population
+    from .modelling.problem import Problem as Problem
+    from .modelling.registry import SuiteEntry as SuiteEntry
+    from .modelling.registry import get_problem as get_problem
+    from .modelling.space import Evaluation as Evaluation
+    from .modelling.space import Space as Space
     from .polishing.polish import polish as polish
-    from .population import Population as Population
-    from .problem import Problem as Problem
-    from .registry import SuiteEntry as SuiteEntry
-    from .registry import get_problem as get_problem
     from .report.write import write_report as write_report
+    from .results.front import Front as Front
+    from .results.result import Result as Result
+    from .results.result import load as load
     from .selection.crowding import crowding_distance as crowding_distance
     from .selection.sorting import non_dominated_sort as non_dominated_sort
     from .selection.survival import select_best as select_best
-    from .space import Evaluation as Evaluation
-    from .space import Space as Space
     from .studies.load import load_study as load_study
     from .studies.run import run_study as run_study
 
@@ -41,27 +41,27 @@ __version__ = "0.1.0"
 # Imported on first use, so that `mocboa --help` does not wait for JAX.
 _HOMES = {
     "Algorithm": "algorithms.base",
-    "Benchmark": "benchmark",
-    "BlackBoxProblem": "black_box.problem",
+    "Benchmark": "modelling.benchmark",
+    "BlackBoxProblem": "modelling.black_box.problem",
     "Candidates": "dominance.relation",
-    "Evaluation": "space",
-    "Frame": "benchmark",
-    "Front": "engine.front",
+    "Evaluation": "modelling.space",
+    "Frame": "modelling.benchmark",
+    "Front": "results.front",
     "InputError": "errors",
     "Optimizer": "engine.hosted.optimizer",
-    "Population": "population",
-    "Problem": "problem",
+    "Population": "modelling.population",
+    "Problem": "modelling.problem",
     "Relation": "dominance.relation",
-    "Result": "engine.result",
-    "Space": "space",
-    "SuiteEntry": "registry",
+    "Result": "results.result",
+    "Space": "modelling.space",
+    "SuiteEntry": "modelling.registry",
     "Task": "algorithms.base",
     "crowding_distance": "selection.crowding",
-    "from_pymoo": "black_box.from_pymoo",
-    "get_problem": "registry",
+    "from_pymoo": "modelling.black_box.from_pymoo",
+    "get_problem": "modelling.registry",
     "hypervolume": "indicators.hypervolume",
     "igd_plus": "indicators.igd",
-    "load": "engine.result",
+    "load": "results.result",
     "load_study": "studies.load",
     "minimize": "engine.minimize",
     "minimize_each": "engine.minimize",

@@ -9,13 +9,15 @@ import mocboa_jax
 ROOT = Path(mocboa_jax.__file__).parent
 LAYERS = [
     "",  # the modules at the top of the package
+    "arrays",
+    "modelling",
     "dominance",
     "selection",
     "operators",
     "indicators",
     "algorithms",
-    "black_box",
-    "plots",
+    "search",
+    "results",
     "engine",
     "polishing",
     "scoring",

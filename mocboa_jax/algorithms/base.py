@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.stages import stage
 from ..dominance.relation import Candidates, Relation, apply_rule
-from ..population import Population, scale_to_unit
-from ..space import Sizes
-from ..stages import stage
+from ..modelling.population import Population, scale_to_unit
+from ..modelling.space import Sizes
 from .settings import setting
 
 

@@ -1,11 +1,11 @@
 """The built-in algorithms by name, and the parts that their settings put around them."""
 
-from ..space import Sizes
+from ..modelling.space import Sizes
 from .archived import Archived
 from .base import Algorithm
 from .cboa import Cboa
 from .mocboa import Mocboa
-from .mocboa_plus import MocboaPlus
+from .mocboa_plus.algorithm import MocboaPlus
 from .moead import Moead
 from .mogsk import Mogsk
 from .nsga2 import Nsga2

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..errors import InputError
+from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import below, uniforms
-from ..population import Population
 from ..selection.crowding import best_first, group_by_rank
 from .base import Algorithm, Proposal, Task
 from .settings import setting

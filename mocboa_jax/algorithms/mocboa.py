@@ -7,9 +7,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import uniforms
-from ..population import Population
 from ..selection.archive import archive_from_pool, empty_archive, random_members
 from ..selection.comparison import compare
 from ..selection.survival import rank_and_crowd

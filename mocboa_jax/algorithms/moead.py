@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..modelling.population import Population
 from ..operators.genetic import simulated_binary_crossover
 from ..operators.randomness import below, uniforms
 from ..operators.weights import Subproblems, subproblems
-from ..population import Population
 from ..selection.decomposition import boundary_intersection, first_best, tchebycheff
 from .base import Task
 from .genetic import Variation

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..population import Population
+from ..modelling.population import Population
 from ..selection import select_best
 from ..selection.sweep import select_by_sweep
 from .base import Task

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..modelling.population import Population
+from ..modelling.space import Sizes
 from ..operators.randomness import uniforms
 from ..operators.repair import Region, repair_steps
-from ..population import Population
-from ..space import Sizes
 from .base import Algorithm, JacobianRequest, Proposal, Task
 
 # An equality needs Newton's method to converge; an inequality only has to be crossed.

@@ -28,7 +28,7 @@ class Painter:
 
 
 def _draw(path: Path, *arguments: Any) -> None:
-    from ..plots.fronts import plot_fronts
+    from ..results.plots.fronts import plot_fronts
 
     plot_fronts(*arguments).savefig(path, format="png", dpi=130)
 
@@ -36,7 +36,7 @@ def _draw(path: Path, *arguments: Any) -> None:
 if __name__ == "__main__":
     import os
 
-    from ..plots import fronts  # noqa: F401
+    from ..results.plots import fronts  # noqa: F401
 
     _draw(*pickle.load(sys.stdin.buffer))
     os._exit(0)  # the file is closed, and tearing matplotlib down would take as long as drawing

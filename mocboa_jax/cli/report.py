@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..plots.style import printable
     from ..report.write import report_folder
+    from ..results.plots.style import printable
 
     path, answer = report_folder(arguments.folder, arguments.against, progress=True)
     notes = [f"Note: {caution}" for caution in answer.cautions]

@@ -59,7 +59,7 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
     from ..engine.checkpoint import remove_checkpoint
     from ..engine.minimize import run_plan
     from ..engine.plan import make_plan
-    from ..loading import load_problem
+    from ..modelling.loading import load_problem
     from . import run_files
 
     folder = arguments.out

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..engine import tables
-from ..engine.result import Result
 from ..errors import InputError
 from ..files import replacing, spreadsheet_text
+from ..results import tables
+from ..results.result import Result
 from .picture import Painter
 
 FORMAT, FORMAT_VERSION = "mocboa-jax run", 1

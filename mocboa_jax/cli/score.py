@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..loading import load_problem
-    from ..problem import Problem
+    from ..modelling.loading import load_problem
+    from ..modelling.problem import Problem
     from ..scoring.front_file import read_front
     from ..scoring.front_scores import score_front
     from ..scoring.text_table import MAX_LINES

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
 from .pareto import no_worse
 
 

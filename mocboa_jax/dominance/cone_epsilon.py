@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
 from .boxes import box_survivors
 from .relation import Candidates, Relation
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
 from .relation import Candidates, Relation
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
 from .relation import Relation
 
 # Angles that differ by rounding alone are one angle.

@@ -1,1 +1,1 @@
-"""The one loop that drives every algorithm, and what it returns."""
+"""`minimize` and `Optimizer`: batches of runs, devices, compiling and checkpoints."""

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ..errors import InputError
-from .storage import read_arrays, write_arrays
+from ..results.storage import read_arrays, write_arrays
 
 FORMAT, FORMAT_VERSION = "mocboa-jax checkpoint", 1
 _SETTINGS = "settings.npz"

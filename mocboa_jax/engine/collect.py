@@ -12,11 +12,11 @@ import moocore
 import numpy as np
 
 from .. import __version__
-from .front import non_dominated_rows
+from ..results.front import non_dominated_rows
+from ..results.result import Result
+from ..results.storage import allocate, release, require_disk
+from ..search.program import HISTORY_POINTS, Record, decode
 from .lanes import Lanes, search_box
-from .program import HISTORY_POINTS, Record, decode
-from .result import Result
-from .storage import allocate, release, require_disk
 
 Arrays = dict[str, np.ndarray]
 _ROUNDING_STEPS = 16

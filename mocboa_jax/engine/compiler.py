@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ..search.program import Inputs
 from . import program_cache
 from .loop import Batch, Loop
-from .program import Inputs
 
 _PROGRAMS_KEPT = 32
 

@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..space import Space
+from ..modelling.space import Space
+from ..search.program import Inputs, Program
 from .plan import MAX_EVALUATIONS, Plan
-from .program import Inputs, Program
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 
 from ..errors import InputError
+from ..search.program import HISTORY_POINTS
 from .lanes import Lanes
-from .program import HISTORY_POINTS
 
 # On a CPU a wider chunk gains nothing once it outgrows the caches.
 _CPU_RUNS = 20

@@ -9,11 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..population import choose
-from ..space import Evaluation
-from ..stages import stage
-from ..tracing import TracedFunction
-from .program import Inputs, Ledger, Program, RunState, Turn, decode, empty_ledger, is_running, progress
+from ..arrays.stages import stage
+from ..modelling.population import choose
+from ..modelling.space import Evaluation
+from ..modelling.tracing import TracedFunction
+from ..search.program import (
+    Inputs,
+    Ledger,
+    Program,
+    RunState,
+    Turn,
+    decode,
+    empty_ledger,
+    is_running,
+    progress,
+)
 
 
 class Batch(NamedTuple):

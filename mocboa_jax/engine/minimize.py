@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..algorithms.base import Algorithm
-from ..black_box.problem import BlackBoxProblem
 from ..dominance.relation import Relation
 from ..errors import InputError
-from ..problem import Problem, as_data
-from ..space import Space
+from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.problem import Problem, as_data
+from ..modelling.space import Space
+from ..results.result import Result
 from .checkpoint import Checkpoint
 from .collect import Collector
 from .driver import Driver
@@ -26,7 +27,6 @@ from .lanes import Lanes
 from .loop import Loop
 from .plan import Plan, make_plan
 from .progress import progress_bar
-from .result import Result
 
 CHECKPOINT_SECONDS = 5.0
 

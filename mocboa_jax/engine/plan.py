@@ -14,10 +14,10 @@ from ..algorithms.settings import is_traced, setting_fields
 from ..dominance import RELATIONS
 from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
-from ..space import Sizes, Space
-from . import arguments
-from .own_code import check_own_code, own_constants
-from .program import Program
+from ..modelling.space import Sizes, Space
+from ..search import arguments
+from ..search.own_code import check_own_code, own_constants
+from ..search.program import Program
 
 DEFAULT_EVALUATIONS = 30_000
 MAX_EVALUATIONS = 2_000_000_000  # counts are 32-bit on the device

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ..arrays.precision import keeps_precision
 from ..errors import InputError
-from ..precision import keeps_precision
 from .arguments import as_floats, as_numbers, as_point_set
 
 _MAX_OBJECTIVES = 5

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from ..arrays.precision import keeps_precision
 from ..errors import InputError
-from ..precision import keeps_precision
 from .arguments import as_floats, as_numbers, as_point_set
 
 _VALUES_AT_ONCE = 2**18

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..fusion import once
-from .elementary import expm1, log1p
+from ..arrays.elementary import expm1, log1p
+from ..arrays.fusion import once
 from .randomness import below
 
 Number = Array | float

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..fusion import once
-from ..stages import stage
-from .least_norm import least_norm_solution
+from ..arrays.fusion import once
+from ..arrays.least_norm import least_norm_solution
+from ..arrays.stages import stage
 
 # A variable on a bound moves this much less readily than the others, so it stays there if it can.
 _RELUCTANCE = 1e-2

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from ..population import choose, mark_failures, total_violation
-from ..tracing import TracedFunction
+from ..modelling.population import choose, mark_failures, total_violation
+from ..modelling.tracing import TracedFunction
 from .projection import Linearised, linearise, project
 from .weights import objective_weights
 

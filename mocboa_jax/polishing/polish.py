@@ -8,12 +8,12 @@ import numpy as np
 import optax
 from numpy.typing import ArrayLike
 
-from ..engine.arguments import checked_problem
-from ..engine.front import Front
-from ..engine.result import Result
 from ..errors import InputError, unknown_name, whole_number
 from ..indicators.scores import shared_frame
-from ..problem import Problem
+from ..modelling.problem import Problem
+from ..results.front import Front
+from ..results.result import Result
+from ..search.arguments import checked_problem
 from .refinement import Refinement
 from .sets import Points
 

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..benchmark import Frame
 from ..engine.layout import free_memory
 from ..errors import InputError
-from ..problem import Problem
+from ..modelling.benchmark import Frame
+from ..modelling.problem import Problem
 from .ascent import Ascent, Setting, compiled_round
 from .sets import Points, improved, ranges, starting_points
 

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
+from ..results.plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
 from ..studies.outcome import Variant
 from ..studies.statistics_of_study import StudyStatistics
 from .wording import counted

@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.backends.backend_pdf import PdfPages
 
 from ..files import replacing
-from ..plots.style import Picture
+from ..results.plots.style import Picture
 from .markup import Table, as_html, as_latex, as_markdown, text
 
 _LISTING = ".written"

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..plots.style import printable
+from ..results.plots.style import printable
 from .wording import MINUS
 
 _GREEK = (

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..plots.fronts import draw_fronts, projection_for
-from ..plots.style import (
+from ..results.plots.fronts import draw_fronts, projection_for
+from ..results.plots.style import (
     AS_TEXT,
     FONT_SIZE,
     GRID_COLOUR,

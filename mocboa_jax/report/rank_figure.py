@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
+from ..results.plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
 from ..studies.statistics_of_study import Ranking, StudyStatistics
 
 _MOST_VARIANTS = 16

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..black_box.problem import BlackBoxProblem
 from ..errors import InputError, first_line
-from ..population import total_violation
-from ..problem import Problem, round_integers
-from ..space import Space
+from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.population import total_violation
+from ..modelling.problem import Problem, round_integers
+from ..modelling.space import Space
 from .front_file import FrontFile
 
 _VALUES_AT_ONCE = 2**15

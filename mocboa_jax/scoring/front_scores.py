@@ -5,10 +5,10 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
-from ..benchmark import Benchmark
 from ..errors import InputError
 from ..indicators.scores import competition_hv, is_exact, relative_hv, shared_frame, volume_below
-from ..space import Space
+from ..modelling.benchmark import Benchmark
+from ..modelling.space import Space
 from .front_checks import check_front
 from .front_file import FrontFile
 

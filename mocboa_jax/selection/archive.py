@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from ..population import Population
-from ..stages import stage
+from ..arrays.stages import stage
+from ..modelling.population import Population
 from .comparison import Comparison, compare, undominated
 from .crowding import best_first, crowding_in_fronts, one_front
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import bitsets
-from ..fusion import once
-from ..stages import stage
+from ..arrays import bitsets
+from ..arrays.fusion import once
+from ..arrays.stages import stage
 
 
 class Comparison(NamedTuple):

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import bitsets
-from ..fusion import once
-from ..population import mark_failures
-from ..precision import keeps_precision
-from ..stages import stage
+from ..arrays import bitsets
+from ..arrays.fusion import once
+from ..arrays.picking import pick
+from ..arrays.precision import keeps_precision
+from ..arrays.stages import stage
+from ..modelling.population import mark_failures
 from .comparison import Comparison, compare, count_below
-from .picking import pick
 from .sorting import as_points
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from ..fusion import once
+from ..arrays.fusion import once
 
 # With a weight of zero, a point that is worse in that objective alone would tie.
 _LEAST_WEIGHT = 1e-6

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..fusion import once
+from ..arrays.fusion import once
 
 
 def squared_distances(z: Array, mask: Array) -> Array:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
+from ..arrays.precision import keeps_precision
+from ..arrays.stages import stage
 from ..errors import InputError
-from ..population import mark_failures
-from ..precision import keeps_precision
-from ..stages import stage
+from ..modelling.population import mark_failures
 from .comparison import Comparison, compare
 
 MAX_POINTS = 40_000

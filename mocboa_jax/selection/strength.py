@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..arrays.fusion import once
 from ..dominance.pareto import no_worse
-from ..fusion import once
-from ..population import Population
+from ..modelling.population import Population
 from .crowding import best_first, group_by_rank
 from .neighbours import kth_nearest, squared_distances, truncate_by_distance
 

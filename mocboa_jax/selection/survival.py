@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .. import bitsets
-from ..population import Population
+from ..arrays import bitsets
+from ..modelling.population import Population
 from .comparison import Comparison, compare
 from .crowding import best_first, crowding_in_fronts, group_by_rank
 from .sorting import rank_fronts

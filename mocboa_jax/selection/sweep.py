@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
+from ..arrays.fusion import once
 from ..dominance.pareto import no_worse
-from ..fusion import once
-from ..population import Population
+from ..modelling.population import Population
 
 _PLACE_BITS = 16  # holds twice the largest population
 

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import bitsets
+from ..arrays import bitsets
+from ..arrays.fusion import once
+from ..arrays.picking import LAST_KEY, first_rows, ordered_keys, pick, row_of, running_count
+from ..arrays.stages import stage
 from ..dominance.pareto import no_worse
-from ..fusion import once
-from ..population import Population, scale_to_unit
-from ..stages import stage
+from ..modelling.population import Population, scale_to_unit
 from .archive import Thinning
 from .comparison import count_below
-from .picking import LAST_KEY, first_rows, ordered_keys, pick, row_of, running_count
 
 _WORTH_OF_AN_END = 2  # more than any area within the unit square
 

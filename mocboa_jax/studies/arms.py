@@ -12,8 +12,8 @@ import numpy as np
 from ..algorithms.base import Algorithm
 from ..algorithms.settings import checked_setting, is_traced, setting_fields
 from ..dominance.relation import Relation
-from ..engine.arguments import checked_algorithm, checked_relations
 from ..errors import InputError, unknown_name
+from ..search.arguments import checked_algorithm, checked_relations
 from .entries import as_list, blaming, from_user_file, split_entry
 from .outcome import Variant
 

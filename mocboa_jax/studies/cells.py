@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.plan import Plan
-from ..engine.program import HISTORY_POINTS
+from ..search.program import HISTORY_POINTS
 from .keys import digest
 from .store import Index
 from .study import Series, Study

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..loading import load_attribute, names_a_file
+from ..modelling.loading import load_attribute, names_a_file
 
 
 @contextmanager

@@ -18,16 +18,10 @@ from ..engine.lanes import Lanes
 from ..engine.loop import Loop
 from ..engine.plan import Plan
 from ..errors import InputError, first_line
-from ..problem import Problem
-from ..space import Evaluation
+from ..modelling.problem import Problem
+from ..modelling.space import Evaluation
 
-_SEARCH_CODE = (
-    *(f"{package}/**/*.py" for package in ("algorithms", "dominance", "operators", "selection")),
-    *(
-        f"{module}.py"
-        for module in ("bitsets", "population", "engine/lanes", "engine/loop", "engine/program")
-    ),
-)
+_SEARCH_CODE = ("arrays", "modelling", "dominance", "selection", "operators", "algorithms", "search")
 
 
 def digest(*parts: Any) -> str:
@@ -59,7 +53,7 @@ def _is_built_in(plan: Plan) -> bool:
 def _library_digest() -> str:
     """Of the source and not of the version, because researchers edit it."""
     root = Path(__file__).parents[1]
-    files = sorted(file for pattern in _SEARCH_CODE for file in root.glob(pattern))
+    files = sorted(file for package in _SEARCH_CODE for file in (root / package).rglob("*.py"))
     return digest(*(file.read_text(encoding="utf-8") for file in files))
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..benchmark import Frame
-from ..engine.program import HISTORY_POINTS
-from ..engine.result import Result, load
 from ..indicators.scores import competition_hv, relative_hv_of_each, shared_frame
+from ..modelling.benchmark import Frame
+from ..results.result import Result, load
+from ..search.program import HISTORY_POINTS
 from .manifest import not_a_manifest, read_manifest
 from .outcome import Gap, ProblemOutcome, RunFront, StudyOutcome, Variant
 from .store import Index, Match, Store

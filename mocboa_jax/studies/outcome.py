@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..benchmark import Frame
 from ..errors import InputError, unknown_name
+from ..modelling.benchmark import Frame
 
 
 @dataclass(frozen=True)

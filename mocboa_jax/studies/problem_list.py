@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..black_box.problem import BlackBoxProblem
-from ..engine.arguments import checked_problem
 from ..errors import InputError, unknown_name
-from ..loading import load_problem
-from ..problem import Problem
-from ..registry import find_entry, get_problem, suite_entries
-from ..space import Space
+from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.loading import load_problem
+from ..modelling.problem import Problem
+from ..modelling.registry import find_entry, get_problem, suite_entries
+from ..modelling.space import Space
+from ..search.arguments import checked_problem
 from .entries import as_list, blaming, names_user_file, split_entry
 from .keys import digest
 

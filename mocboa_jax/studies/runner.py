@@ -19,7 +19,7 @@ from ..engine.loop import Loop
 from ..engine.minimize import run_plan
 from ..engine.plan import Plan
 from ..errors import InputError, first_line
-from ..problem import Problem
+from ..modelling.problem import Problem
 from .cells import Cell
 from .store import Store
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..engine.arguments import checked_seeds
 from ..engine.plan import Plan, make_plan
 from ..errors import InputError, unknown_name
+from ..search.arguments import checked_seeds
 from .arms import RUN_KEYS, Arm, read_arms
 from .entries import blaming
 from .keys import variant_keys

@@ -8,7 +8,7 @@ import thin_shell
 from scipy.optimize import linprog
 
 import mocboa_jax as mj
-from mocboa_jax.algorithms.mocboa_plus_goals import spread_weights
+from mocboa_jax.algorithms.mocboa_plus.goals import spread_weights
 from mocboa_jax.engine.lanes import Lanes
 from mocboa_jax.engine.loop import Loop
 from mocboa_jax.engine.plan import make_plan

@@ -5,8 +5,9 @@ import pytest
 from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
-from mocboa_jax.engine import compiler, layout, storage
+from mocboa_jax.engine import compiler, layout
 from mocboa_jax.engine.loop import Loop
+from mocboa_jax.results import storage
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import moocore
 import numpy as np
 import pytest
 
-from mocboa_jax.benchmark import Frame
 from mocboa_jax.errors import InputError
 from mocboa_jax.indicators.scores import (
     competition_hv,
@@ -14,6 +13,7 @@ from mocboa_jax.indicators.scores import (
     shared_frame,
     volume_below,
 )
+from mocboa_jax.modelling.benchmark import Frame
 
 NAN = np.nan
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from point_sets import quickly
 
-from mocboa_jax.operators.elementary import expm1, log1p
+from mocboa_jax.arrays.elementary import expm1, log1p
 from mocboa_jax.operators.genetic import polynomial_mutation, simulated_binary_crossover, tournament
 
 

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from mocboa_jax.operators.least_norm import least_norm_solution
+from mocboa_jax.arrays.least_norm import least_norm_solution
 from mocboa_jax.operators.repair import Region, repair_steps
 
 solve = jax.jit(least_norm_solution)

@@ -4,10 +4,10 @@ from figure_checks import unreadable_text
 from made_up_studies import AWKWARD_NAMES, grid_variants, made_up_problem, made_up_study, noisy_study
 from matplotlib.figure import Figure
 
-from mocboa_jax.plots.style import label
 from mocboa_jax.report.ablation import heat_map_figure, heat_maps
 from mocboa_jax.report.problem_figure import problem_figure
 from mocboa_jax.report.rank_figure import critical_difference_figure, undivided_groups
+from mocboa_jax.results.plots.style import label
 from mocboa_jax.studies.outcome import Variant
 from mocboa_jax.studies.statistics_of_study import study_statistics
 

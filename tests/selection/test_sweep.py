@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from point_sets import hard_sets, quickly
 
-from mocboa_jax.population import Population, mark_failures
+from mocboa_jax.modelling.population import Population, mark_failures
 from mocboa_jax.selection import select_best
 from mocboa_jax.selection.sweep import select_by_sweep
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...black_box.values import succeeded
 from ...errors import InputError
-from ...space import Evaluation, Sizes
+from ...modelling.black_box.values import succeeded
+from ...modelling.space import Evaluation, Sizes
 
 
 class Answers:

@@ -9,12 +9,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...black_box.calls import Call, Failure, Reply
-from ...black_box.problem import BlackBoxProblem
 from ...errors import InputError
+from ...modelling.black_box.calls import Call, Failure, Reply
+from ...modelling.black_box.problem import BlackBoxProblem
+from ...results.result import Result
 from ..plan import Plan
 from ..progress import progress_bar, show_share
-from ..result import Result
 from .stepwise import Stepwise
 
 
@@ -54,7 +54,7 @@ class _Evaluator:
         self._saved = -np.inf  # so a folder that cannot be written shows at once
         self._workers = None
         if problem.workers:
-            from ...black_box.workers import Workers
+            from ...modelling.black_box.workers import Workers
 
             self._workers = Workers(self._call, problem.workers)
 

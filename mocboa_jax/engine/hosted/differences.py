@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...black_box.problem import DIFFERENCE_STEP
-from ...space import Space
+from ...modelling.black_box.problem import DIFFERENCE_STEP
+from ...modelling.space import Space
 
 
 @dataclass(frozen=True)

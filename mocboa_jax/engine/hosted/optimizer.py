@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...black_box.values import as_tables
 from ...errors import InputError
-from ...space import Evaluation, Space
+from ...modelling.black_box.values import as_tables
+from ...modelling.space import Evaluation, Space
+from ...results.result import Result
 from ..plan import make_plan
-from ..result import Result
 from .stepwise import Stepwise
 
 

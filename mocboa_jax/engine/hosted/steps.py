@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from ...algorithms.base import JacobianRequest, Proposal
-from ...population import choose
-from ...space import Evaluation
+from ...modelling.population import choose
+from ...modelling.space import Evaluation
+from ...search.program import Inputs, Ledger, Program, Record, Turn, empty_ledger, is_running, progress
 from ..compiler import compile_tuned
-from ..program import Inputs, Ledger, Program, Record, Turn, empty_ledger, is_running, progress
 
 _STEPS_KEPT = 128
 

@@ -11,14 +11,14 @@ import jax
 import numpy as np
 
 from ...errors import InputError
-from ...space import Evaluation, Sizes
+from ...modelling.space import Evaluation, Sizes
+from ...results.result import Result
+from ...search.program import decode
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
 from ..lanes import Lanes, first_population, search_box
 from ..layout import estimate_lane_bytes, free_memory
 from ..plan import Plan
-from ..program import decode
-from ..result import Result
 from . import steps
 from .answers import Answers
 from .differences import Differences

@@ -1,0 +1,1 @@
+"""mocboa-plus: its agents' goals, their lessons, and repair."""

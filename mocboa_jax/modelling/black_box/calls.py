@@ -1,0 +1,52 @@
+"""One call of a black box, and what came of it."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import first_line
+from ..space import Evaluation
+from .values import as_tables
+
+
+class Failure(NamedTuple):
+    """A call that gave no values."""
+
+    summary: str  # one line
+    cause: BaseException | None = None
+
+
+Reply = Evaluation | Failure
+
+
+@dataclass(frozen=True)
+class Call:
+    """Evaluates (points, variables); one point, unless the function takes a `batch`."""
+
+    function: Callable[..., Any]
+    name: str
+    batch: bool
+
+    def __call__(self, points: np.ndarray) -> Reply:
+        try:
+            # A copy, as the function may write into what it is given.
+            returned = self.function(np.array(points if self.batch else points[0]))
+        except Exception as error:
+            return Failure(first_line(error) + _origin(error), error)
+        if returned is None:
+            return Failure(f"{self.name} returned None")
+        return as_tables(returned, f"{self.name} returns", len(points) if self.batch else None)
+
+
+def _origin(error: Exception) -> str:
+    """The last line of the user's own code. By function, as a worker may not know the file's name."""
+    frames = list(traceback.walk_tb(error.__traceback__))[1:]
+    own = [(frame, line) for frame, line in frames if not _is_library(frame.f_code.co_filename)] or frames
+    return f" (in {own[-1][0].f_code.co_name}, line {own[-1][1]})" if own else ""
+
+
+def _is_library(filename: str) -> bool:
+    return "-packages" in filename or filename.startswith(traceback.__file__.removesuffix("traceback.py"))

@@ -1,0 +1,83 @@
+"""A pymoo problem as a black box. pymoo itself is never imported."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..space import Evaluation
+from .problem import BlackBoxProblem
+
+
+def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
+    """A problem that calls `problem.evaluate`. `options` are those of `BlackBoxProblem`, such as `workers`.
+
+    A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order and
+    names; a `Choice` becomes the index of its option.
+    """
+    if isinstance(problem, type) or not (hasattr(problem, "n_obj") and hasattr(problem, "evaluate")):
+        raise InputError(f"from_pymoo takes an instance of a pymoo Problem, got {problem!r:.60}")
+    # Point by point, an exception costs one evaluation. A runner of the user's own needs the batch.
+    looped = problem.elementwise and type(problem.elementwise_runner).__name__.startswith("Looped")
+    lower: Any
+    upper: Any
+    known: dict[str, Any] = {"name": type(problem).__name__, "batch": not looped}
+    if variables := getattr(problem, "vars", None):
+        lower, upper = zip(*(_range(name, variable) for name, variable in variables.items()), strict=True)
+        integer = [index for index, variable in enumerate(variables.values()) if _kind(variable) != "Real"]
+        known |= {"integer": integer, "variable_names": list(map(str, variables))}
+    else:
+        lower, upper = (0, 1) if problem.vtype is bool else (problem.xl, problem.xu)
+        if lower is None or upper is None:
+            raise InputError(f"{known['name']} has no bounds; give the pymoo problem xl and xu")
+        if problem.n_var > 0:
+            lower = np.broadcast_to(lower, problem.n_var) if np.size(lower) == 1 else lower
+        if _whole_type(problem):
+            known["integer"] = range(np.size(lower))
+    return BlackBoxProblem(functools.partial(_evaluate, problem), lower, upper, **known | options)
+
+
+def _evaluate(problem: Any, x: np.ndarray) -> Evaluation:
+    points: Any = np.atleast_2d(x)
+    if variables := getattr(problem, "vars", None):
+        points = np.array(
+            [dict(zip(variables, map(_value, variables.values(), row), strict=True)) for row in points]
+        )
+    elif kind := _whole_type(problem):
+        points = points.astype(kind)
+    out = problem.evaluate(points, return_as_dictionary=True)
+    rows = 0 if x.ndim == 1 else slice(None)
+    return Evaluation(*(out[name][rows] if name in out else () for name in "FGH"))
+
+
+def _whole_type(problem: Any) -> Any:
+    is_whole = isinstance(problem.vtype, type) and np.dtype(problem.vtype).kind in "biu"
+    return problem.vtype if is_whole else None
+
+
+def _kind(variable: Any) -> str | None:
+    names = [kind.__name__ for kind in type(variable).__mro__]
+    return next((name for name in names if name in ("Real", "Integer", "Binary", "Choice")), None)
+
+
+def _range(name: str, variable: Any) -> tuple[float, float]:
+    match _kind(variable):
+        case "Binary":
+            return 0, 1
+        case "Choice":
+            return 0, len(variable.options) - 1
+        case "Real" | "Integer" if None not in tuple(variable.bounds):
+            return variable.bounds
+    raise InputError(f"variable {name!r} must be a Binary, a Choice, or a Real or an Integer with bounds")
+
+
+def _value(variable: Any, number: float) -> Any:
+    match _kind(variable):
+        case "Binary":
+            return bool(number)
+        case "Choice":
+            return variable.options[int(number)]
+        case "Integer":
+            return int(number)
+    return number

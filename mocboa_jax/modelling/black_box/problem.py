@@ -1,0 +1,87 @@
+"""A problem whose function is plain Python, NumPy or a simulator."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError, unknown_name, whole_number
+from ..space import Evaluation, Space
+from .digest import digest_of
+from .values import as_tables
+
+MAX_WORKERS = 1024
+DIFFERENCE_STEP = 1e-6
+
+
+class BlackBoxProblem(Space):
+    """Objectives and constraints from any Python function, over a box.
+
+    Args:
+        function: takes one point as a NumPy vector, and returns the objectives or an `Evaluation`.
+            A call that raises, or returns None or NaN, is a failed evaluation.
+        lower, upper: the bounds. Equal bounds fix a variable.
+        batch: the function takes (points, variables) instead, and returns one row a point.
+        workers: call it in this many other processes. By default it is called in this one.
+        difference_step: the step of repair's finite differences, as a share of a variable's range.
+        options: `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        batch: bool = False,
+        workers: int | None = None,
+        difference_step: float = DIFFERENCE_STEP,
+        **options: Any,
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"a BlackBoxProblem takes a function, then lower and upper; got {function!r}")
+        if "data" in options:
+            raise InputError("a BlackBoxProblem takes no data; use functools.partial(function, data=...)")
+        if unknown := [keyword for keyword in options if keyword not in _KEYWORDS]:
+            raise unknown_name("keyword", unknown[0], _KEYWORDS)
+        if not isinstance(batch, bool):
+            raise InputError(f"batch must be True or False, got {batch!r}")
+        if not isinstance(difference_step, int | float) or not 0 < difference_step <= 0.5:
+            raise InputError(f"difference_step must be above 0 and at most 0.5, got {difference_step!r}")
+        options.setdefault("name", getattr(function, "__name__", "problem").strip("<>"))
+        super().__init__(lower, upper, **options)
+        self.function = function
+        self.batch = batch
+        self.workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+        self.difference_step = float(difference_step)
+
+    def evaluate(self, x: ArrayLike) -> Evaluation:
+        """`f, g, h` at one point, in this process. Integer variables are rounded, and exceptions pass."""
+        try:
+            point = np.array(x, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.name} evaluates a point of numbers, got {x!r:.60}") from None
+        if point.shape != self.lower.shape:
+            raise InputError(
+                f"{self.name} evaluates one point of shape {self.lower.shape}, got shape {point.shape}"
+            )
+        point = np.where(self.is_integer, np.trunc(point + np.copysign(0.5, point)) + 0.0, point)
+        returned = self.function(point[None] if self.batch else point)
+        if returned is None:
+            raise ValueError(f"{self.name} returned None")
+        tables = as_tables(returned, f"{self.name} returns", 1 if self.batch else None)
+        return Evaluation(*(table[0] for table in tables))
+
+    def fingerprint(self) -> str:
+        """A digest of the box, and of the function's code and numbers. It cannot see a simulator's files."""
+        parts = [self.describe(), self.difference_step, digest_of(self.function)]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+_KEYWORDS = (
+    *("batch", "workers", "difference_step", "name", "integer", "maximize", "tolerance"),
+    *("variable_names", "objective_names", "benchmark"),
+)

@@ -1,0 +1,61 @@
+"""Problems by name. Suites register through the `mocboa_jax.suites` entry point."""
+
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import Any
+
+from ..errors import InputError, first_line, unknown_name
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class SuiteEntry:
+    """One problem of a suite. An entry point names a sequence of these."""
+
+    name: str
+    title: str
+    family: str
+    build: Callable[..., Problem]  # its keywords are the problem's options
+    aliases: tuple[str, ...] = ()
+
+
+@functools.cache
+def suite_entries() -> tuple[SuiteEntry, ...]:
+    """Every installed problem."""
+    entries: list[SuiteEntry] = []
+    for point in entry_points(group="mocboa_jax.suites"):
+        try:
+            entries += point.load()
+        except Exception as error:  # one broken suite must not take the others with it
+            warnings.warn(f"suite {point.name!r} did not load: {first_line(error)}", stacklevel=2)
+    return tuple(entries)
+
+
+def find_entry(name: str) -> SuiteEntry:
+    """The entry with this name or alias, in any letter case."""
+    wanted = str(name).strip().lower()
+    for entry in suite_entries():
+        if wanted in (known.lower() for known in (entry.name, *entry.aliases)):
+            return entry
+    raise unknown_name("problem", name, (entry.name for entry in suite_entries()))
+
+
+def get_problem(name: str, **options: Any) -> Problem:
+    """A benchmark problem: `get_problem("rwmop1")`, `get_problem("zdt1", shift=True)`."""
+    entry = find_entry(name)
+    accepted = inspect.signature(entry.build).parameters
+    for option, value in options.items():
+        if option not in accepted:
+            raise unknown_name(f"option of {entry.name}", option, accepted)
+        if not isinstance(value, int | float | str | None):
+            raise InputError(f"option {option} of {entry.name} takes one value, got {value!r}")
+    return _build(entry, **options)
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _build(entry: SuiteEntry, **options: Any) -> Problem:
+    return entry.build(**options)

@@ -1,0 +1,175 @@
+"""What every kind of problem has: a box of variables, names, and the sense of each objective."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, unknown_name
+from .benchmark import Benchmark
+
+MAX_VARIABLES = 100_000
+MAX_OBJECTIVES = 32
+
+
+class Evaluation(NamedTuple):
+    """A point's objectives `f`, inequalities `g <= 0` and equalities `h = 0`."""
+
+    f: Any
+    g: Any = ()
+    h: Any = ()
+
+
+class Sizes(NamedTuple):
+    """How many values an evaluation holds."""
+
+    objectives: int
+    inequalities: int
+    equalities: int
+
+
+class Space:
+    """The base of `Problem` and `BlackBoxProblem`, which document the arguments."""
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        name: str = "problem",
+        integer: Iterable[int | str] = (),
+        maximize: Iterable[int | str] = (),
+        tolerance: float = 1e-4,
+        variable_names: Sequence[str] | None = None,
+        objective_names: Sequence[str] | None = None,
+        benchmark: Benchmark | None = None,
+        **unknown: object,
+    ) -> None:
+        for keyword in unknown:
+            raise unknown_name("keyword", keyword, _KEYWORDS)
+        self.name = str(name)
+        self.lower, self.upper = _checked_bounds(lower, upper)
+        self.variable_names = _checked_names("variable_names", variable_names) or _numbered(
+            "x", self.lower.size
+        )
+        if len(self.variable_names) != self.lower.size:
+            raise InputError(
+                f"variable_names has {len(self.variable_names)} names for {self.lower.size} variables"
+            )
+        self.integer = _indices("integer", integer, self.variable_names)
+        for index in self.integer:
+            if np.ceil(self.lower[index]) > np.floor(self.upper[index]):
+                raise InputError(
+                    f"integer variable {self.variable_names[index]} has no whole number between its "
+                    f"bounds {self.lower[index]:g} and {self.upper[index]:g}"
+                )
+        if not isinstance(tolerance, int | float) or not 0 <= tolerance < np.inf:
+            raise InputError(f"tolerance must be a number, 0 or more, got {tolerance!r}")
+        self.tolerance = float(tolerance)
+        self.benchmark = benchmark
+        self._objective_names = _checked_names("objective_names", objective_names)
+        self._maximize = _as_list("maximize", maximize)
+
+    @property
+    def is_integer(self) -> np.ndarray:
+        """A mask over the variables."""
+        return np.isin(np.arange(self.lower.size), self.integer)
+
+    def name_objectives(self, count: int) -> tuple[str, ...]:
+        """The objectives' names, once the function has shown how many there are."""
+        if not 1 <= count <= MAX_OBJECTIVES:
+            raise InputError(f"{self.name} gives {count} objectives; expected 1 to {MAX_OBJECTIVES}")
+        names = self._objective_names or _numbered("f", count)
+        if len(names) != count:
+            raise InputError(f"objective_names has {len(names)} names, but {self.name} gives {count}")
+        return names
+
+    def signs(self, count: int) -> np.ndarray:
+        """-1 for each maximised objective of `count`, and +1 for the others."""
+        maximized = _indices("maximize", self._maximize, self.name_objectives(count))
+        return np.where(np.isin(np.arange(count), maximized), -1.0, 1.0)
+
+    def describe(self) -> dict[str, Any]:
+        """The arguments that define this space, as JSON values."""
+        return {
+            "name": self.name,
+            "lower": self.lower.tolist(),
+            "upper": self.upper.tolist(),
+            "integer": list(self.integer),
+            "maximize": [entry if isinstance(entry, str) else int(entry) for entry in self._maximize],
+            "tolerance": self.tolerance,
+            "variable_names": list(self.variable_names),
+            "objective_names": list(self._objective_names) or None,
+        }
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"
+
+
+_KEYWORDS = ("name", "integer", "maximize", "tolerance", "variable_names", "objective_names", "data")
+
+
+def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        low, high = np.array(lower, dtype=np.float64), np.array(upper, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"lower and upper must be lists of numbers, got {lower!r} and {upper!r}") from None
+    if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.shape != high.shape):
+        raise InputError(
+            f"lower and upper must each hold one number a variable, got shapes {low.shape} and {high.shape}"
+        )
+    low, high = (np.array(side) for side in np.broadcast_arrays(np.atleast_1d(low), high))
+    if not 1 <= low.size <= MAX_VARIABLES:
+        raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {low.size:,}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        unbounded = ~np.isfinite(high - low)
+    for index in np.flatnonzero(unbounded | (low > high)):
+        wanted = "finite bounds" if unbounded[index] else "lower <= upper"
+        raise InputError(
+            f"lower[{index}] is {low[index]:g} and upper[{index}] is {high[index]:g}; expected {wanted}"
+        )
+    low.flags.writeable = high.flags.writeable = False
+    return low, high
+
+
+def _numbered(letter: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{letter}{number}" for number in range(1, count + 1))
+
+
+def _as_list(keyword: str, given: Any) -> list[Any]:
+    if given is None:
+        return []
+    entries = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    for entry in entries:
+        if isinstance(entry, bool) or not isinstance(entry, int | np.integer | str):
+            raise InputError(f"{keyword} takes indices from 0 or names, such as [0]; got {given!r}")
+    return entries
+
+
+def _checked_names(keyword: str, names: Sequence[str] | None) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    if isinstance(names, str) or not np.iterable(names) or not all(isinstance(n, str) for n in names):
+        raise InputError(f"{keyword} must be a list of strings, got {names!r}")
+    if len(set(names)) < len(names):
+        raise InputError(f"{keyword} holds a name twice: {list(names)!r}")
+    return tuple(map(str, names))
+
+
+def _indices(keyword: str, given: Iterable[int | str], names: tuple[str, ...]) -> tuple[int, ...]:
+    indices = set()
+    for entry in _as_list(keyword, given):
+        if isinstance(entry, str):
+            if entry not in names:
+                raise unknown_name(f"name in {keyword}", entry, names)
+            indices.add(names.index(entry))
+        elif 0 <= entry < len(names):
+            indices.add(int(entry))
+        else:
+            raise InputError(f"{keyword} holds index {entry}; expected 0 to {len(names) - 1}")
+    if len(indices) < len(_as_list(keyword, given)):
+        raise InputError(
+            f"{keyword} names an entry twice in {given!r}; expected indices or names, not a mask"
+        )
+    return tuple(sorted(indices))

@@ -1,0 +1,1 @@
+"""What a call returns, and how it is printed, plotted and stored."""

@@ -1,0 +1,68 @@
+"""A result as tables of named columns, a few runs at a time, for CSV files and data frames."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..indicators.scores import competition_hv
+from ..search.program import HISTORY_POINTS
+from .storage import blocks
+
+if TYPE_CHECKING:
+    from .result import Result
+
+Columns = dict[str, np.ndarray]
+
+
+def points(result: "Result", *, named: bool = True) -> Iterator[Columns]:
+    """Every returned point. Names that would clash with another column give way to x1.. and f1.."""
+    names = [*result.variable_names, *result.objective_names]
+    if not named or len({*names, "variant", "seed", "violation"}) < len(names) + 3:
+        names = [f"{letter}{n + 1}" for letter in "xf" for n in range(getattr(result, letter).shape[-1])]
+    ignored = result.info["settings"]["constraints"] == "ignore"
+    for row, variant in enumerate(result.variants):
+        for seeds, x, f, violation in blocks(
+            np.array(result.seeds), result.x[row], result.f[row], result.violation[row]
+        ):
+            kept = ~np.isnan(violation)
+            yield {
+                "variant": np.full(kept.sum(), variant, object),
+                "seed": np.repeat(seeds, kept.sum(axis=1)),
+                **dict(zip(names, np.hstack([x[kept], f[kept]]).T, strict=True)),
+                **({"violation": violation[kept]} if ignored else {}),
+            }
+
+
+def runs(result: "Result") -> Iterator[Columns]:
+    nadir = result.info["problem"]["competition_nadir"]
+    for row, variant in enumerate(result.variants):
+        columns = {
+            "variant": np.full(len(result.seeds), variant, object),
+            "seed": np.array(result.seeds),
+            "evaluations": result.evaluations[row],
+            "feasible": result.feasible[row],
+            "hypervolume": result.hypervolume[row],
+            "points": (result.violation[row] >= 0).sum(axis=1),
+            "least_violation": result.least_violation[row],
+            "jacobians": result.jacobians[row],
+            "failures": result.failures[row],
+        }
+        if nadir:
+            fronts = zip(result.f[row], result.violation[row] == 0, strict=True)
+            columns["competition_hv"] = np.array([competition_hv(f[kept], nadir) for f, kept in fronts])
+        yield columns
+
+
+def history(result: "Result") -> Iterator[Columns]:
+    for row, variant in enumerate(result.variants):
+        yield {
+            "variant": np.full(len(result.seeds) * HISTORY_POINTS, variant, object),
+            "seed": np.repeat(result.seeds, HISTORY_POINTS),
+            "tenth": np.tile(np.arange(1, HISTORY_POINTS + 1), len(result.seeds)),
+            "evaluations": result.history_evaluations[row].ravel(),
+            "hypervolume": result.history_hypervolume[row].ravel(),
+        }
+
+
+TABLES = {"points": points, "runs": runs, "history": history}
