@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .results.front import Front as Front
     from .results.result import Result as Result
     from .results.result import load as load
+    from .search.search import Search as Search
     from .selection.crowding import crowding_distance as crowding_distance
     from .selection.sorting import non_dominated_sort as non_dominated_sort
     from .selection.survival import select_best as select_best
@@ -53,6 +54,7 @@ _HOMES = {
     "Problem": "modelling.problem",
     "Relation": "dominance.relation",
     "Result": "results.result",
+    "Search": "search.search",
     "Space": "modelling.space",
     "SuiteEntry": "modelling.registry",
     "Task": "algorithms.base",

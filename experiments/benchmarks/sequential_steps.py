@@ -14,7 +14,6 @@ from measure import show
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.engine.compiler import compile_loop
 from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.loop import Loop
 from mocboa_jax.engine.plan import make_plan
 
 SEEDS = 10
@@ -53,8 +52,8 @@ def with_ticks(program: ClosedJaxpr, tick: Callable[[int], None], depth: int = 0
 
 def count(problem: str, algorithm: str) -> dict[str, Any]:
     plan = make_plan(problem, algorithm, seeds=SEEDS)
-    lanes = Lanes(plan, plan.program(plan.problem.sizes))
-    loop, inputs = Loop(lanes.program, plan.problem.traced(), False), lanes.inputs(np.arange(SEEDS))
+    lanes = Lanes.of(plan)
+    loop, inputs = lanes.loop, lanes.inputs(np.arange(SEEDS))
     tests: collections.Counter = collections.Counter()
     with jax.enable_x64(True):
         compiled = compile_loop(loop, inputs, (jax.devices()[0],))

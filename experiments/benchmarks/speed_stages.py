@@ -14,7 +14,6 @@ from measure import median_seconds, show
 import mocboa_jax as mj
 from mocboa_jax.engine.compiler import compile_loop, compile_tuned
 from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.loop import Loop
 from mocboa_jax.engine.plan import make_plan
 from mocboa_jax.indicators.scores import relative_hv_of_each
 
@@ -24,12 +23,10 @@ SEEDS, SKIPPED, PROFILED = 5, 80, 40  # one chunk of the main job, in mid-run
 def stage_microseconds(problem: str, algorithm: str) -> dict[str, float]:
     """For one run and one iteration. A fused kernel counts for the stage of its last operation."""
     plan = make_plan(problem, algorithm, seeds=SEEDS)
-    lanes = Lanes(plan, plan.program(plan.problem.sizes))
+    lanes = Lanes.of(plan)
     inputs = lanes.inputs(np.arange(SEEDS))
     with jax.enable_x64(True), tempfile.TemporaryDirectory() as folder:
-        compiled = compile_loop(
-            Loop(lanes.program, plan.problem.traced(), False), inputs, (jax.devices()[0],)
-        )
+        compiled = compile_loop(lanes.loop, inputs, (jax.devices()[0],))
         batch, inputs = compiled.place(compiled.blank(), inputs)
         batch = jax.block_until_ready(compiled.advance(batch, inputs, SKIPPED))
         with jax.profiler.trace(folder):

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.batching import switch
 from ..arrays.stages import stage
-from ..dominance.relation import Candidates, Relation, apply_rule
+from ..dominance.relation import Candidates, Relation
 from ..modelling.population import Population, scale_to_unit
 from ..modelling.space import Sizes
 from .settings import setting
@@ -39,7 +40,7 @@ class Task:
         numbers = jnp.asarray(epsilon, f.dtype), jnp.asarray(kappa, f.dtype)
         candidates = Candidates(f, scale_to_unit(f, mask), mask, *numbers, self.archive, printed_boxes)
         rules = [stage(relation.name)(relation.survivors) for relation in self.relations]
-        return apply_rule(rules, self.relation, candidates)
+        return switch(self.relation, rules, candidates)
 
 
 class Proposal(NamedTuple):

@@ -1,14 +1,23 @@
 """Declaring and checking an algorithm's settings."""
 
 import dataclasses
+import functools
 import math
 import numbers
+import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
+
+_LIMITS = {
+    "low": ("at least", operator.ge),
+    "high": ("at most", operator.le),
+    "above": ("above", operator.gt),
+    "under": ("below", operator.lt),
+}
 
 
 def setting(
@@ -58,12 +67,16 @@ def _checked_number(field: dataclasses.Field, value: Any) -> float:
         hint = "; several values go in a grid" if isinstance(value, list | tuple | np.ndarray) else ""
         raise InputError(f"{field.name} must be a finite number, got {value!r}{hint}")
     number = float(value)
-    for key, words, holds in (
-        ("low", "at least", number.__ge__),
-        ("high", "at most", number.__le__),
-        ("above", "above", number.__gt__),
-        ("under", "below", number.__lt__),
-    ):
-        if key in field.metadata and not holds(float(field.metadata[key])):
+    for key, (words, holds) in _LIMITS.items():
+        if key in field.metadata and not holds(number, field.metadata[key]):
             raise InputError(f"{field.name} must be {words} {field.metadata[key]:g}, got {number:g}")
     return number
+
+
+def is_within_limits(field: dataclasses.Field, value: Any) -> Any:
+    """The same check of a traced number. NaN stands for None."""
+    tests = [
+        holds(value, field.metadata[key]) for key, (_, holds) in _LIMITS.items() if key in field.metadata
+    ]
+    is_within = functools.reduce(operator.and_, tests, abs(value) < math.inf)
+    return is_within | (value != value) if field.default is None else is_within

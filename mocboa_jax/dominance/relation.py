@@ -1,12 +1,10 @@
-"""What a dominance relation is given and gives back, and how a batch chooses among several."""
+"""What a dominance relation is given and gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import jax
-import jax.numpy as jnp
 from jax import Array
-from jax.custom_batching import custom_vmap
 
 
 @jax.tree_util.register_dataclass
@@ -32,28 +30,3 @@ class Relation:
 
     name: str
     survivors: Rule
-
-
-def apply_rule(rules: Sequence[Rule], index: Array, candidates: Candidates) -> Array:
-    """`rules[index](candidates)` for a traced index.
-
-    Under `vmap` a plain `switch` would make every run pay for every rule. Here the axis of
-    relations is walked, and each rule runs once, batched over the seeds that chose it.
-    """
-
-    @custom_vmap
-    def switch(index: Array, candidates: Candidates) -> Array:
-        return jax.lax.switch(index, rules, candidates)
-
-    @switch.def_vmap
-    def batched(size: int, is_batched: list, index: Array, candidates: Candidates) -> tuple[Array, bool]:
-        candidates = jax.tree.map(
-            lambda leaf, has_axis: leaf if has_axis else jnp.broadcast_to(leaf, (size, *leaf.shape)),
-            candidates,
-            is_batched[1],
-        )
-        if is_batched[0]:
-            return jax.lax.map(lambda one: jax.lax.switch(one[0], rules, one[1]), (index, candidates)), True
-        return apply_rule([jax.vmap(rule) for rule in rules], index, candidates), True
-
-    return switch(index, candidates)

@@ -2,8 +2,7 @@
 
 import contextlib
 import os
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,8 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..results.storage import read_arrays, write_arrays
+from .recognition import Identity
 
-FORMAT, FORMAT_VERSION = "mocboa-jax checkpoint", 1
+FORMAT, FORMAT_VERSION = "mocboa-jax checkpoint", 2
 _SETTINGS = "settings.npz"
 
 Tree = TypeVar("Tree")
@@ -22,29 +22,28 @@ Tree = TypeVar("Tree")
 class Checkpoint:
     """Opening reads and verifies all that is there, and writes nothing."""
 
-    def __init__(self, folder: str | os.PathLike, identity: Mapping[str, Any]) -> None:
-        """`identity` holds the `problem`, its `fingerprint` and the `settings`, as JSON values."""
-        self.folder = Path(folder)
-        self._identity = {**identity, "jax": jax.__version__}
+    def __init__(self, folder: str | os.PathLike, identity: Identity) -> None:
+        self.folder, name = Path(folder), f"checkpoint {folder}"
+        self._header = identity.header()  # now, before the function has changed any state of its own
         self.width: int | None = None  # the lanes of a chunk; a resumed call keeps it
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"checkpoint {self.folder} is a file; expected a folder")
-        chunks = sorted(self.folder.glob("chunk-*.npz"))
+        chunks, is_in_doubt = sorted(self.folder.glob("chunk-*.npz")), False
         if (self.folder / _SETTINGS).exists():
             stored, _ = read_arrays(self.folder / _SETTINGS, FORMAT, FORMAT_VERSION)
-            self._require_same(stored)
+            is_in_doubt = identity.require_same(stored, name)
             self.width = stored["width"]
         elif chunks:
             raise InputError(f"checkpoint {self.folder} is damaged: it lacks {_SETTINGS}")
         for path in chunks:
-            read_arrays(path, FORMAT, FORMAT_VERSION)
+            _, arrays = read_arrays(path, FORMAT, FORMAT_VERSION)
+            if is_in_doubt:
+                identity.require_own_points(arrays, int(path.stem.partition("-")[2]) * stored["width"], name)
 
     def begin(self, width: int) -> None:
         if self.width is None:
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_arrays(
-                self.folder / _SETTINGS, FORMAT, FORMAT_VERSION, self._identity | {"width": width}, {}
-            )
+            write_arrays(self.folder / _SETTINGS, FORMAT, FORMAT_VERSION, self._header | {"width": width}, {})
             self.width = width
 
     def save(self, chunk: int, tree: Any, *, finished: bool) -> None:
@@ -59,8 +58,15 @@ class Checkpoint:
         header, arrays = read_arrays(self._path(chunk), FORMAT, FORMAT_VERSION)
         return header["finished"], arrays
 
-    def restore(self, arrays: Mapping[str, np.ndarray], like: Tree) -> Tree:
-        """The arrays that `read` gave, as a pytree with the structure and shapes of `like`."""
+    def restore(self, arrays: Mapping[str, np.ndarray], like: Tree, fresh: Callable[[], Tree]) -> Tree:
+        """The arrays that `read` gave, as a pytree with the structure and shapes of `like`.
+
+        What a later release has added to an algorithm's state starts as it does in `fresh()`.
+        """
+        names = [_name(path) for path, _ in jax.tree.leaves_with_path(like)]
+        if added := [name for name in names if name not in arrays and ".search." in name]:
+            start = dict(zip(names, jax.tree.leaves(fresh()), strict=True))
+            arrays = {**arrays, **{name: np.asarray(start[name]) for name in added}}
 
         def stored(path: Any, leaf: Any) -> np.ndarray:
             array = arrays.get(_name(path))
@@ -75,25 +81,6 @@ class Checkpoint:
     def _path(self, chunk: int) -> Path:
         return self.folder / f"chunk-{chunk:06}.npz"
 
-    def _require_same(self, stored: Mapping[str, Any]) -> None:
-        advice = "give the same to go on, or choose another folder, or delete it"
-        for part in ("problem", "settings"):
-            for name, was, now in _differences(stored[part], self._identity[part]):
-                raise InputError(
-                    f"checkpoint {self.folder} was made with {name} {was!r:.60}, not {now!r:.60}; {advice}"
-                )
-        if stored["fingerprint"] == self._identity["fingerprint"]:
-            return
-        if stored["jax"] == jax.__version__:
-            raise InputError(
-                f"checkpoint {self.folder} was made with another function or other data; {advice}"
-            )
-        warnings.warn(
-            f"checkpoint {self.folder} was made under JAX {stored['jax']}, which hides whether the problem's "
-            "function is still the same; going on as if it is",
-            stacklevel=2,
-        )
-
 
 def remove_checkpoint(folder: Path) -> None:
     """Delete a checkpoint's own files, and the folder if that empties it."""
@@ -106,10 +93,3 @@ def remove_checkpoint(folder: Path) -> None:
 
 def _name(path: Any) -> str:
     return jax.tree_util.keystr(path, simple=True, separator=".")
-
-
-def _differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    # Only stored names are compared: a later release may add a setting, and must still resume.
-    for name, was in stored.items():
-        if was != given.get(name):
-            yield name, was, given.get(name)

@@ -15,11 +15,11 @@ from .. import __version__
 from ..results.front import non_dominated_rows
 from ..results.result import Result
 from ..results.storage import allocate, release, require_disk
-from ..search.program import HISTORY_POINTS, Record, decode
-from .lanes import Lanes, search_box
+from ..search.program import HISTORY_POINTS, Record
+from ..search.returned import as_stated, without_rounding_noise
+from .lanes import Lanes
 
 Arrays = dict[str, np.ndarray]
-_ROUNDING_STEPS = 16
 
 
 def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
@@ -27,8 +27,7 @@ def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
     record = jax.tree.map(np.asarray, record)
     problem, front = lanes.plan.problem, record.front
     signs = problem.signs(front.f.shape[-1])
-    x = decode(front.x.astype(np.float64), *search_box(problem), problem.is_integer, np)
-    x = np.clip(x, problem.lower, problem.upper)  # float32 may have rounded a bound outward
+    x = as_stated(front.x, problem)
     violation = front.violation
     if front.ignored_violation is not None:
         violation = np.where(np.isfinite(violation), front.ignored_violation, np.inf)
@@ -58,27 +57,12 @@ def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
 
 def _front_rows(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
     """Each run's feasible, distinct, non-dominated rows by rising first objective, then -1."""
-    rows, f = np.full(violation.shape, -1), _without_rounding_noise(f)
+    rows, f = np.full(violation.shape, -1), without_rounding_noise(f)
     for run in np.ndindex(rows.shape[:-1]):
         kept = np.flatnonzero(violation[run] == 0)
         kept = kept[non_dominated_rows(f[run][kept])]
         rows[run][: len(kept)] = kept
     return rows
-
-
-def _without_rounding_noise(f: np.ndarray) -> np.ndarray:
-    """Values of an objective that differ by rounding alone, made equal.
-
-    A point that leads only by such a difference may be dominated when it is evaluated on its own.
-    """
-    order = np.argsort(f, axis=-2)
-    ordered = np.take_along_axis(f, order, -2).astype(np.float64)
-    with np.errstate(invalid="ignore"):  # infinity, in unused rows
-        is_new = ~(np.diff(ordered, axis=-2, prepend=-np.inf) <= _ROUNDING_STEPS * np.spacing(abs(ordered)))
-    first = np.maximum.accumulate(is_new * np.arange(f.shape[-2])[:, None], axis=-2)
-    merged = np.empty_like(ordered)
-    np.put_along_axis(merged, order, np.take_along_axis(ordered, first, -2), -2)
-    return merged
 
 
 class Collector:
@@ -136,6 +120,8 @@ class Collector:
             "competition_nadir": benchmark and benchmark.competition_nadir,
         }
         info = {"settings": plan.describe(), "variants": plan.variant_details, **environment(), **notes}
+        if derivatives := plan.derivatives(self._lanes.program):
+            info["derivatives"] = derivatives
         return [
             Result(
                 info={"problem": described | {"fingerprint": fingerprint}, **info},

@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..search.program import Inputs
 from . import program_cache
-from .loop import Batch, Loop
+from .loop import Batch, Loop, lane_axes
 
 _PROGRAMS_KEPT = 32
 
@@ -54,18 +54,13 @@ def compile_loop(loop: Loop, inputs: Inputs, devices: tuple[Any, ...]) -> Compil
     return _compile(loop, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices)
 
 
-def forget() -> None:
-    """Free the memory of all compiled loops."""
-    _compile.cache_clear()
-
-
 @functools.lru_cache(maxsize=_PROGRAMS_KEPT)
 def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]) -> Compiled:
     mesh = Mesh(np.array(devices), ("lanes",))
     by_lane = PartitionSpec("lanes")
     specs = (
         Batch(PartitionSpec(None, "lanes"), by_lane, by_lane),  # type: ignore[arg-type]
-        Inputs._make(PartitionSpec() if axis is None else by_lane for axis in loop.lane_axes),
+        Inputs._make(PartitionSpec() if axis is None else by_lane for axis in lane_axes(loop.data_per_lane)),
         PartitionSpec(),
     )
     shardings = jax.tree.map(lambda spec: NamedSharding(mesh, spec), specs)

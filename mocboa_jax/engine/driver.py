@@ -17,7 +17,7 @@ from .collect import Arrays, Collector, finished_arrays
 from .compiler import Compiled, compile_loop
 from .lanes import Lanes
 from .layout import choose_layout, estimate_lane_bytes, free_memory
-from .loop import Batch, Loop
+from .loop import Batch
 from .progress import show_share
 
 _SEGMENT_SECONDS = 0.5  # the longest wait after Ctrl-C
@@ -27,8 +27,8 @@ _FIRST_SEGMENT = 4  # iterations, before their cost is known
 class Driver:
     """Runs the lanes of a JAX problem. Create and use it inside the run's `jax.enable_x64` scope."""
 
-    def __init__(self, loop: Loop, lanes: Lanes, checkpoint: Checkpoint | None, save_every: float) -> None:
-        self._loop, self._lanes = loop, lanes
+    def __init__(self, lanes: Lanes, checkpoint: Checkpoint | None, save_every: float) -> None:
+        self._loop, self._lanes = lanes.loop, lanes
         self._checkpoint, self._save_every = checkpoint, save_every
         self._stored_width = checkpoint.width if checkpoint else None
         self._layout = choose_layout(lanes, estimate_lane_bytes(lanes), self._stored_width)
@@ -92,9 +92,11 @@ class Driver:
             return stored
         batch = self._compiled.blank()
         padded = np.minimum(np.arange(self._layout.padded_width), len(numbers) - 1)
-        if checkpoint and stored:
-            batch = _lanes_of(checkpoint.restore(stored, _lanes_of(batch, slice(len(numbers)))), padded)
         with jax.enable_x64(self._lanes.plan.dtype == "float64"):  # the scope is each thread's own
+            if checkpoint and stored:
+                like, inputs = _lanes_of(batch, slice(len(numbers))), self._lanes.inputs(np.array(numbers))
+                batch = checkpoint.restore(stored, like, lambda: jax.jit(self._loop.start)(inputs))
+                batch = _lanes_of(batch, padded)
             saved = time.monotonic()
             for batch, ended in self._segments(chunk, batch, numbers.start + padded):  # noqa: B020
                 stopping = self._stop.is_set()

@@ -10,9 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..modelling.space import Space
+from ..operators.pcg import host_uniforms
 from ..search.program import Inputs, Program
-from .plan import MAX_EVALUATIONS, Plan
+from .loop import Loop
+from .plan import Plan
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,15 @@ class Lanes:
     plan: Plan
     program: Program
     instances: Sequence[Any] | None = None  # a value of the problem's data for each
+
+    @classmethod
+    def of(cls, plan: Plan, instances: Sequence[Any] | None = None) -> "Lanes":
+        """Of a JAX problem."""
+        return cls(plan, plan.run.program, instances)
+
+    @property
+    def loop(self) -> Loop:
+        return Loop(self.plan.run, self.instances is not None)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -36,46 +46,20 @@ class Lanes:
 
     def inputs(self, lanes: np.ndarray) -> Inputs:
         """The inputs of the lanes with these numbers."""
-        plan, problem = self.plan, self.plan.problem
+        plan, shared = self.plan, self.plan.inputs(self.program)
         instances, points, places = np.unravel_index(lanes, self.shape)
         seeds = [plan.seeds[place] for place in places]
-        if self.instances is None:
-            data = getattr(problem, "data", None)
-        else:
+        if self.instances is not None:
             data = jax.tree.map(lambda *leaves: np.stack(leaves), *(self.instances[i] for i in instances))
+            shared = shared._replace(data=data)
         settings = [plan.numbers | plan.grid_points[point] for point in points]
-        lower, upper = search_box(problem)
-        return Inputs(
-            relation=np.array([self.program.relations.index(r) for r in plan.relations] or [0], np.int32),
-            seed=np.array(seeds, np.uint32),
-            first=np.array([first_population(plan, seed) for seed in seeds], plan.dtype),
+        return shared._replace(
+            seed=np.array([(seed, 0) for seed in seeds], np.uint32),
+            first=first_populations(plan, seeds),
             numbers={name: np.array([one[name] for one in settings], plan.dtype) for name in plan.numbers},
-            data=data,
-            lower=lower.astype(plan.dtype),
-            upper=upper.astype(plan.dtype),
-            is_integer=problem.is_integer,
-            signs=problem.signs(self.program.sizes.objectives).astype(plan.dtype),
-            tolerance=np.array(problem.tolerance, plan.dtype),
-            budget=np.array(plan.evaluations or MAX_EVALUATIONS, np.int32),
-            # An algorithm that stops asking for points must still end.
-            iterations=np.array(plan.evaluations or plan.iterations, np.int32),
         )
 
 
-def search_box(problem: Space) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds, half a unit wider for integers, so that rounding gives their ends an equal share."""
-    is_integer = problem.is_integer
-    return (
-        np.where(is_integer, np.ceil(problem.lower) - 0.5, problem.lower),
-        np.where(is_integer, np.floor(problem.upper) + 0.5, problem.upper),
-    )
-
-
-def first_population(plan: Plan, seed: int) -> np.ndarray:
-    """Uniform points of the search box, after those of the warm start."""
-    lower, upper = search_box(plan.problem)
-    uniform = np.random.Generator(np.random.PCG64(seed)).random((plan.population, lower.size))
-    points = np.minimum(lower + uniform * (upper - lower), upper)
-    if plan.initial is not None:
-        points[: len(plan.initial)] = plan.initial
-    return points
+def first_populations(plan: Plan, seeds: Sequence[int]) -> np.ndarray:
+    shape = plan.population, plan.problem.lower.size
+    return np.array([plan.first_population(host_uniforms(seed, shape)) for seed in seeds])

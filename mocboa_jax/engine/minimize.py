@@ -1,6 +1,5 @@
 """The one call from a problem to its result."""
 
-import copy
 import numbers
 import os
 import time
@@ -16,7 +15,7 @@ from ..algorithms.base import Algorithm
 from ..dominance.relation import Relation
 from ..errors import InputError
 from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.problem import Problem, as_data
+from ..modelling.problem import Problem, data_like
 from ..modelling.space import Space
 from ..results.result import Result
 from .checkpoint import Checkpoint
@@ -24,9 +23,9 @@ from .collect import Collector
 from .driver import Driver
 from .hosted.black_box_loop import run_black_box
 from .lanes import Lanes
-from .loop import Loop
 from .plan import Plan, make_plan
 from .progress import progress_bar
+from .recognition import Identity
 
 CHECKPOINT_SECONDS = 5.0
 
@@ -100,19 +99,19 @@ def minimize_each(
     running = {
         name: options.pop(name) for name in ("checkpoint", "checkpoint_every", "progress") if name in options
     }
-    instances = [_with_data(problem, entry, number) for number, entry in enumerate(entries)]
+    instances = [data_like(problem.data, entry, f"data[{number}]") for number, entry in enumerate(entries)]
     return run_plan(make_plan(problem, algorithm, **options), instances, **running)
 
 
 def run_plan(
     plan: Plan,
-    instances: Sequence[Problem] | None = None,
+    instances: Sequence[Any] | None = None,
     *,
     checkpoint: str | os.PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     progress: bool | None = None,
 ) -> list[Result]:
-    """One result for each instance, or for the plan's own problem."""
+    """One result for each value of the problem's data in `instances`, or for the problem as it is."""
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
     if not isinstance(checkpoint_every, numbers.Real) or not checkpoint_every >= 0:
@@ -121,7 +120,7 @@ def run_plan(
     if plan.dtype == "float32" and problem.benchmark and problem.benchmark.float32_limit:
         warnings.warn(f"float32 cannot solve {problem.name}: {problem.benchmark.float32_limit}", stacklevel=3)
     if isinstance(problem, Problem):
-        results = _run_compiled(plan, problem, instances, checkpoint, checkpoint_every, progress)
+        results = _run_compiled(plan, instances, checkpoint, checkpoint_every, progress)
     elif isinstance(problem, BlackBoxProblem):
         results = [run_black_box(plan, problem, checkpoint, checkpoint_every, progress)]
     else:
@@ -135,44 +134,20 @@ def run_plan(
 
 def _run_compiled(
     plan: Plan,
-    problem: Problem,
-    instances: Sequence[Problem] | None,
+    instances: Sequence[Any] | None,
     folder: str | os.PathLike | None,
     save_every: float,
     progress: bool | None,
 ) -> list[Result]:
     began = time.perf_counter()
-    function = problem.traced()
-    lanes = Lanes(plan, plan.program(function.sizes), instances and [one.data for one in instances])
-    fingerprints = [one.fingerprint() for one in instances or [problem]]
-    identity = {"problem": problem.describe(), "fingerprint": fingerprints, "settings": plan.describe()}
+    lanes, identity = Lanes.of(plan, instances), Identity(plan, instances)
     checkpoint = None if folder is None else Checkpoint(folder, identity)
     with jax.enable_x64(plan.dtype == "float64"):
-        driver = Driver(Loop(lanes.program, function, instances is not None), lanes, checkpoint, save_every)
+        driver = Driver(lanes, checkpoint, save_every)
         collector = Collector(lanes)
         driver.compile()
         compiled = time.perf_counter()
-        with progress_bar(problem.name, progress) as bar:
+        with progress_bar(plan.problem.name, progress) as bar:
             driver.run(collector, bar)
     seconds = {"compile": compiled - began, "run": time.perf_counter() - compiled}
-    return collector.results(fingerprints, seconds=seconds)
-
-
-def _with_data(problem: Problem, entry: Any, number: int) -> Problem:
-    data = as_data(entry)
-    given, expected = (jax.tree.map(lambda leaf: list(leaf.shape), tree) for tree in (data, problem.data))
-    if given != expected:
-        raise InputError(
-            f"data[{number}] has shapes {given}; expected those of the problem's data, {expected}"
-        )
-
-    def in_the_examples_type(leaf: np.ndarray, example: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            converted = leaf.astype(example.dtype)
-        if example.dtype.kind in "biu" and (converted != leaf).any():
-            raise InputError(f"data[{number}] holds {leaf}, where the problem's data is {example.dtype}")
-        return converted
-
-    instance = copy.copy(problem)
-    instance.data = jax.tree.map(in_the_examples_type, data, problem.data)
-    return instance
+    return collector.results(identity.fingerprints, seconds=seconds)

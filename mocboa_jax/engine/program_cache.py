@@ -18,8 +18,6 @@ import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from ..algorithms.catalogue import ALGORITHMS
-from ..dominance import RELATIONS
 from ..files import replacing
 from .loop import Loop
 
@@ -28,14 +26,13 @@ folder: Path | None = None  # only the commands set it
 
 def entry_for(loop: Loop, shapes: Any, devices: tuple[Any, ...]) -> Path | None:
     """The file of this loop, for inputs of these shapes; None if it is not to be kept."""
-    program = loop.program
-    is_ours = type(program.algorithm) in ALGORITHMS.values() and set(program.relations) <= set(RELATIONS)
-    if folder is None or not is_ours or jax.process_count() > 1:
+    program, function = loop.run.program, loop.run.function
+    if folder is None or program.own_code or not function.is_shareable or jax.process_count() > 1:
         return None
     static = vars(program) | {"relations": [relation.name for relation in program.relations]}
     hardware = [platform.node(), *((device.id, device.device_kind) for device in devices)]
     settings = [os.environ.get("XLA_FLAGS"), jax.config.values, devices[0].client.platform_version]
-    parts = [_code_digest(), static, loop.function.digest, loop.data_per_lane, shapes, hardware, settings]
+    parts = [_code_digest(), static, function.digest, loop.data_per_lane, shapes, hardware, settings]
     return folder / f"loop-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"
 
 

@@ -58,7 +58,7 @@ def _load_module(path: Path) -> ModuleType:
     sys.modules[name] = module
     try:
         exec(compile(importlib.util.decode_source(source), path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         del sys.modules[name]
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
         place = f"{path.name}, line {lines[-1]}" if lines else path.name

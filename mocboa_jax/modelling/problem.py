@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +12,13 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..arrays.precision import keeps_precision
+from ..arrays.shards import on_each_shard
 from ..errors import InputError
+from .identity.reach import reach_of
 from .space import Evaluation, Sizes, Space
-from .tracing import TracedFunction
+from .tracing import TracedFunction, shapes_of
+
+_VALUES_AT_ONCE = 2**15
 
 
 class Problem(Space):
@@ -47,14 +51,40 @@ class Problem(Space):
         options.setdefault("name", getattr(function, "__name__", "problem").strip("<>"))
         super().__init__(lower, upper, **options)
         self.function = function
-        self.data = as_data(data)
-        self._traced: TracedFunction | None = None
+        self.data = data
+        self._traces: dict[bool, tuple[Any, TracedFunction]] = {}  # by precision
 
-    def traced(self) -> TracedFunction:
-        """The function as JAX sees it; traced again if a number that it refers to has changed."""
-        if self._traced is None or self._traced.is_stale():
-            self._traced = TracedFunction(self.function, self.name, self.lower.size, self.data)
-        return self._traced
+    @property
+    def data(self) -> Any:
+        """The problem's own copy of its data. Assign to it to solve another instance."""
+        return self._data
+
+    @data.setter
+    def data(self, given: Any) -> None:
+        self._data = as_data(given)
+        self._given = given, _digest(self._data)
+
+    def traced(self, dtype: str = "float64") -> TracedFunction:
+        """The function as JAX sees it now. It is traced again unless nothing that it reads has changed."""
+        if _digest(as_data(self._given[0])) != self._given[1]:
+            warnings.warn(
+                f"the data given to {self.name} has changed since, and the problem keeps its own copy; "
+                "assign problem.data to use the new values",
+                stacklevel=3,
+            )
+        x64, reach = dtype == "float64", reach_of(self.function)
+        with jax.enable_x64(x64):
+            function, kept = self._traces.get(x64, (None, None))
+            shapes = shapes_of((self.lower, self.data))
+            if not (
+                kept and function is self.function and kept.arguments == shapes and kept.is_current(reach)
+            ):
+                fresh = TracedFunction(self.function, reach, self.name, self.lower.size, self.data)
+                # An equal one is kept for the programs that were compiled from it.
+                is_same = fresh == kept and kept.arguments == shapes and not reach.is_complete
+                kept = kept if kept and is_same else fresh
+                self._traces[x64] = self.function, kept
+        return kept
 
     @property
     def sizes(self) -> Sizes:
@@ -66,34 +96,61 @@ class Problem(Space):
         return self.name_objectives(self.sizes.objectives)
 
     def evaluate(self, x: ArrayLike) -> Evaluation:
-        """`f, g, h` at one point, in the function's own signs. Integer variables are rounded.
+        """`f, g, h` at one point, or with one row for each of (points, variables), in the function's signs.
 
-        A NumPy array or a list is evaluated in float64. It works under `jit`, `vmap` and `grad`.
+        It computes in float64, and rounds integer variables. It also works under `jit`, `vmap` and
+        `grad`, but there the precision is JAX's own, and it warns if that is float32.
         """
+        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((x, self.data))):
+            with jax.enable_x64(True):
+                return self._evaluate_on_host(self.checked_points(x))
+        if not jax.enable_x64.value:
+            warnings.warn(
+                f"{self.name} is evaluated in float32 under this jit, vmap or grad, so feasible points may "
+                "look infeasible; give evaluate all the points at once, or turn jax_enable_x64 on",
+                stacklevel=2,
+            )
+        points = jnp.asarray(x).astype(float)
+        self.require_shape(points.shape)
+        traced = self.traced(points.dtype.name)
+        points = round_integers(points, self.is_integer) if self.integer else points
+        return on_each_shard(traced.call if points.ndim == 1 else traced.call_rows)(points, self.data)
+
+    def _evaluate_on_host(self, points: np.ndarray) -> Evaluation:
         traced = self.traced()
-
-        @keeps_precision
-        def at(point: Any) -> Evaluation:
-            point = jnp.asarray(point)
-            if point.shape != self.lower.shape:
-                raise InputError(
-                    f"{self.name} evaluates one point of shape {self.lower.shape}, got shape {point.shape}"
-                )
-            if not jnp.issubdtype(point.dtype, jnp.floating):
-                point = point.astype(float)
-            if self.integer:
-                point = round_integers(point, self.is_integer)
-            return traced.call(point, self.data)
-
-        return at(x)
+        if points.ndim == 1:
+            return jax.tree.map(_on_host, traced.call(points, self.data))
+        # Batches of a power of two, so that few shapes are ever compiled.
+        most = max(_VALUES_AT_ONCE // points.shape[1], 1)
+        size = 1 if traced.has_callbacks else 2 ** (min(len(points), most) - 1).bit_length()
+        padded = np.resize(points, (-(-len(points) // size), size, points.shape[1]))
+        batches = [jax.tree.map(_on_host, traced.call_rows(batch, self.data)) for batch in padded]
+        empty = Evaluation(*(np.empty((0, count)) for count in traced.sizes))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], empty, *batches)
 
     def fingerprint(self) -> str:
         """A digest of the mathematics, the box and the data: it changes when the problem does."""
-        digest = hashlib.sha256(self.traced().digest.encode())
-        digest.update(json.dumps(self.describe()).encode())
-        for leaf in jax.tree.leaves(self.data):
-            digest.update(leaf.tobytes())
-        return digest.hexdigest()
+        return self.fingerprint_of(self.traced(), self.data)
+
+    def fingerprint_of(self, function: TracedFunction, data: Any) -> str:
+        return hashlib.sha256(
+            json.dumps([function.digest, self.describe(), _digest(data)]).encode()
+        ).hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_traces": {}}
+
+
+def _on_host(values: Array) -> Any:
+    """A JAX array of float64 would be rounded by the caller's next operation."""
+    return values if isinstance(values, jax.core.Tracer) else np.asarray(values)
+
+
+def _digest(data: Any) -> str:
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves(data):
+        digest.update(leaf.tobytes() if isinstance(leaf, np.ndarray) else b"traced")
+    return digest.hexdigest()
 
 
 @jax.jit
@@ -111,7 +168,9 @@ def as_data(data: Any) -> Any:
     def is_numbers(node: Any) -> bool:
         return isinstance(node, list) and all(isinstance(v, int | float) or is_numbers(v) for v in node)
 
-    def as_array(leaf: Any) -> np.ndarray:
+    def as_array(leaf: Any) -> Any:
+        if isinstance(leaf, jax.core.Tracer):
+            return leaf
         try:
             array = np.array(leaf)
         except ValueError:
@@ -121,3 +180,21 @@ def as_data(data: Any) -> Any:
         return array.astype(float) if isinstance(leaf, int | list) and array.dtype.kind == "i" else array
 
     return jax.tree.map(as_array, data, is_leaf=is_numbers)
+
+
+def data_like(example: Any, given: Any, name: str = "data") -> Any:
+    """Another instance's data, in the shapes and types of the problem's own."""
+    data = as_data(given)
+    shapes, expected = (jax.tree.map(lambda leaf: list(leaf.shape), tree) for tree in (data, example))
+    if shapes != expected:
+        raise InputError(f"{name} has shapes {shapes}; expected those of the problem's data, {expected}")
+
+    def in_its_type(leaf: Any, like: np.ndarray) -> Any:
+        is_traced = isinstance(leaf, jax.core.Tracer)
+        with np.errstate(invalid="ignore"):
+            converted = leaf.astype(jax.dtypes.canonicalize_dtype(like.dtype) if is_traced else like.dtype)
+        if like.dtype.kind in "biu" and (leaf.dtype.kind == "f" if is_traced else (converted != leaf).any()):
+            raise InputError(f"{name} holds {leaf}, where the problem's data is {like.dtype}")
+        return converted
+
+    return jax.tree.map(in_its_type, data, example)

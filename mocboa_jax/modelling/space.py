@@ -1,5 +1,7 @@
 """What every kind of problem has: a box of variables, names, and the sense of each objective."""
 
+import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from .benchmark import Benchmark
 
 MAX_VARIABLES = 100_000
 MAX_OBJECTIVES = 32
+DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's range
 
 
 class Evaluation(NamedTuple):
@@ -90,6 +93,23 @@ class Space:
         maximized = _indices("maximize", self._maximize, self.name_objectives(count))
         return np.where(np.isin(np.arange(count), maximized), -1.0, 1.0)
 
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        """Refuse anything but one point, or one row for each of many."""
+        if shape[-1:] != self.lower.shape or len(shape) > 2:
+            raise InputError(
+                f"{self.name} evaluates one point of shape {self.lower.shape}, or many of shape "
+                f"(points, {self.lower.size}); got shape {shape}"
+            )
+
+    def checked_points(self, x: ArrayLike) -> np.ndarray:
+        """One point or many in float64, their integer variables rounded, halves away from zero."""
+        try:
+            points = np.array(x, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.name} evaluates points of numbers, got {x!r:.60}") from None
+        self.require_shape(points.shape)
+        return np.where(self.is_integer, np.trunc(points + np.copysign(0.5, points)) + 0.0, points)
+
     def describe(self) -> dict[str, Any]:
         """The arguments that define this space, as JSON values."""
         return {
@@ -102,6 +122,10 @@ class Space:
             "variable_names": list(self.variable_names),
             "objective_names": list(self._objective_names) or None,
         }
+
+    def fingerprint(self) -> str:
+        """A digest that changes when the problem does."""
+        return hashlib.sha256(json.dumps(self.describe()).encode()).hexdigest()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"

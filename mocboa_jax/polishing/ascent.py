@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.population import choose, mark_failures, total_violation
 from ..modelling.tracing import TracedFunction
 from .projection import Linearised, linearise, project
@@ -48,6 +49,12 @@ class Ascent:
 
     function: TracedFunction
     optimizer: Any
+    differences: Differences | None  # where no mode of differentiation works
+
+    @property
+    def cost(self) -> int:
+        """Of one point with its Jacobian, in evaluations."""
+        return 1 + (len(self.differences.columns) if self.differences else 0)
 
     def run(
         self, setting: Setting, steps: Array, x: Array, scale: Array
@@ -77,7 +84,7 @@ class Ascent:
                 choose(accepted, trials, points),
                 choose(number > 0, state, fresh),
                 jnp.where(accepted, jnp.minimum(1.25 * trust, 1), trust / 2),
-                evaluations + len(x) * evaluations_a_step + searched,
+                evaluations + (len(x) * evaluations_a_step + searched) * self.cost,
             )
 
         start = points, fresh, jnp.ones(len(x)), jnp.zeros((), int)
@@ -94,9 +101,18 @@ class Ascent:
         gradient = (at - project(at - reach * gradient, point.constraints._replace(values=satisfied))) / reach
         gradient = jnp.where(jnp.isfinite(gradient), gradient, 0)
 
+        @jax.custom_jvp
+        def objectives(place: Array, setting: Setting, held: Array) -> Array:
+            return self.function.call(_from_cube(setting, place, held), setting.data).f * setting.signs
+
+        @objectives.defjvp
+        def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+            place, setting, held = primals
+            there = self._evaluate(setting, _from_cube(setting, place, held))
+            return there.f, there.slopes @ tangents[0]
+
         def merit(place: Array) -> Array:  # for an optimizer that searches along a line
-            x = _from_cube(setting, jnp.clip(place, _INSIDE, 1 - _INSIDE), point.x)
-            f = self.function.call(x, setting.data).f * setting.signs
+            f = objectives(jnp.clip(place, _INSIDE, 1 - _INSIDE), setting, point.x)
             return weights @ f + (gradient - plain) @ (place - at)
 
         return optimizer.update(gradient, state, at, value=weights @ point.f, grad=gradient, value_fn=merit)
@@ -113,14 +129,18 @@ class Ascent:
 
     def _evaluate(self, setting: Setting, x: Array) -> Point:
         sizes, at = self.function.sizes, _to_cube(setting, x)
-
-        def values(place: Array) -> Array:
-            return jnp.concatenate(self.function.call(_from_cube(setting, place, x), setting.data))
-
-        differentiate = jax.jacrev if sum(sizes) < len(x) else jax.jacfwd
-        jacobian = differentiate(values)(jnp.clip(at, _INSIDE, 1 - _INSIDE))
-        slopes, rest = jnp.split(jnp.where(jnp.isfinite(jacobian), jacobian, 0), [sizes.objectives])
         f, g, h = self.function.call(x, setting.data)
+        if self.differences:
+            probes = self.differences.probes(x[None], setting.lower, setting.upper)
+            at_probes = jnp.concatenate(self.function.call_rows(probes[0], setting.data), axis=1)
+            jacobian = self.differences.jacobians(
+                x[None], probes, jnp.hstack([f, g, h])[None], at_probes[None]
+            )[0]
+        else:
+            inside = _from_cube(setting, jnp.clip(at, _INSIDE, 1 - _INSIDE), x)
+            jacobian = derivative_of(self.function, "fgh").jacobian(inside, setting.data)
+        jacobian *= jnp.where(setting.is_movable, setting.upper - setting.lower, 0)
+        slopes, rest = jnp.split(jnp.where(jnp.isfinite(jacobian), jacobian, 0), [sizes.objectives])
         return Point(
             x,
             *mark_failures(f * setting.signs, total_violation(g, h, setting.tolerance)),

@@ -23,7 +23,8 @@ _KEYWORDS = ("optimizer", "steps", "rounds", "reference")
 
 @dataclass(frozen=True, eq=False)
 class PolishedFront(Front):
-    polish_evaluations: int = 0  # each with its Jacobian
+    polish_evaluations: int = 0  # each with its Jacobian, or else with its finite differences counted
+    derivatives: str = ""  # "forward", "reverse" or "finite differences"
 
 
 @overload
@@ -62,7 +63,8 @@ def polish(
         raise InputError(f"polish needs gradients, so a Problem written in JAX; {checked.name} is not one")
     if not isinstance(optimizer, optax.GradientTransformation | None):
         raise InputError(f"optimizer must be one of optax's, such as optax.adam(0.01); got {optimizer!r:.60}")
-    signs = checked.signs(checked.sizes.objectives)
+    function = checked.traced()
+    signs = checked.signs(function.sizes.objectives)
     sizes = checked.lower.size, len(signs)
     if (shapes := (found.x.shape[-1], found.f.shape[-1])) != sizes:
         raise InputError(f"the points have (variables, objectives) {shapes}, and {checked.name} has {sizes}")
@@ -70,14 +72,21 @@ def polish(
         raise InputError("polish takes feasible points, and these were found with the constraints ignored")
     steps, rounds = whole_number("steps", steps, 1, 10**7), whole_number("rounds", rounds, 1, 10**4)
     refinement = Refinement(
-        checked, optimizer or _DEFAULT_OPTIMIZER, steps, rounds, _checked_reference(reference, signs)
+        checked,
+        function,
+        optimizer or _DEFAULT_OPTIMIZER,
+        steps,
+        rounds,
+        _checked_reference(reference, signs),
     )
     if isinstance(found, Result):
         return _polished_result(refinement, found, signs)
     points = Points(found.x, found.f * signs)
     frame = (checked.benchmark and checked.benchmark.frame) or shared_frame([points.f])
     ((best, evaluations),) = refinement.of([points], len(found), frame)
-    return PolishedFront(best.x, best.f * signs, np.zeros(len(best.f)), found.why_empty, evaluations)
+    return PolishedFront(
+        best.x, best.f * signs, np.zeros(len(best.f)), found.why_empty, evaluations, refinement.derivatives
+    )
 
 
 def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) -> Result:
@@ -94,6 +103,7 @@ def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) 
         "problem": result.info["problem"] | {"frame": result.frame and vars(result.frame)},
         "polish": {
             "evaluations": evaluations.tolist(),
+            "derivatives": refinement.derivatives,
             "steps": refinement.steps,
             "rounds": refinement.rounds,
         },

@@ -11,7 +11,9 @@ import numpy as np
 from ..engine.layout import free_memory
 from ..errors import InputError
 from ..modelling.benchmark import Frame
+from ..modelling.derivatives import DIFFERENCES, Differences, derivative_of
 from ..modelling.problem import Problem
+from ..modelling.tracing import TracedFunction
 from .ascent import Ascent, Setting, compiled_round
 from .sets import Points, improved, ranges, starting_points
 
@@ -26,10 +28,15 @@ class Refinement:
     """The checked arguments of `polish`."""
 
     problem: Problem
+    function: TracedFunction
     optimizer: Any
     steps: int
     rounds: int
     reference: np.ndarray | None  # with every objective minimised
+
+    @property
+    def derivatives(self) -> str:
+        return derivative_of(self.function, "fgh").mode
 
     def of(self, fronts: Sequence[Points], count: int, frame: Frame | None) -> list[tuple[Points, int]]:
         """Each front with up to `count` points, and the evaluations that it took. An empty one stays."""
@@ -51,7 +58,7 @@ class Refinement:
     def _most_at_once(self, count: int) -> int:
         if count > MAX_POINTS:
             raise InputError(f"polish takes fronts of up to {MAX_POINTS:,} points, got {count:,}")
-        sizes, variables = self.problem.sizes, self.problem.lower.size
+        sizes, variables = self.function.sizes, self.problem.lower.size
         constraints = sum(sizes[1:])
         sampled = 32 * count * sizes.objectives if sizes.objectives > 3 else count
         needed = 8 * count * (10 * sum(sizes) * variables + 4 * constraints**2 + 6 * sampled)
@@ -67,9 +74,10 @@ class Refinement:
     ) -> Iterator[tuple[Points, int]]:
         problem = self.problem
         is_movable = (problem.upper > problem.lower) & ~problem.is_integer
-        signs = problem.signs(problem.sizes.objectives)
+        signs = problem.signs(self.function.sizes.objectives)
         setting = Setting(problem.lower, problem.upper, is_movable, signs, problem.tolerance, problem.data)
-        ascend = compiled_round(Ascent(problem.traced(), self.optimizer))
+        differences = Differences.of(problem, "float64") if self.derivatives == DIFFERENCES else None
+        ascend = compiled_round(Ascent(self.function, self.optimizer, differences))
         padded = np.minimum(np.arange(width), len(fronts) - 1)
         scales = np.array([ranges(front.f) for front in fronts])[padded]
 

@@ -66,6 +66,8 @@ def _notes(result: "Result") -> list[str]:
             notes[-1] += " (mocboa-plus repairs infeasible points)"
     if result.jacobians.any():
         notes.append(f"the evaluations pay for up to {result.jacobians.max():,} Jacobians a run")
+        if info.get("derivatives") == "finite differences":
+            notes[-1] += ", by finite differences at one evaluation a variable"
     if result.failures.any():
         notes.append(f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations failed")
     if info.get("first_exception"):

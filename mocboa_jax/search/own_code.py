@@ -1,4 +1,4 @@
-"""Trying a user's algorithm or relation on shapes alone, so that a slip is named in one line."""
+"""Tracing a user's algorithm or relation on its own: that names a slip in one line, and identifies the code."""
 
 import functools
 from collections.abc import Callable
@@ -12,54 +12,84 @@ from ..algorithms.base import Algorithm, Proposal, Task
 from ..algorithms.catalogue import ALGORITHMS
 from ..dominance import RELATIONS
 from ..dominance.relation import Candidates, Relation
-from ..errors import InputError, first_line
+from ..errors import InputError
+from ..modelling.identity.programs import Snapshot
+from ..modelling.identity.reach import Reach, reach_of
 from ..modelling.population import Population
-from ..modelling.tracing import NOT_JAX, constants_in_reach, place_of
-from .program import Inputs, Program, Turn, empty_ledger
+from ..modelling.slips import explained
+from .program import Inputs, Program, empty_ledger
+from .turn import Turn
 
 
-def own_constants(algorithm: Algorithm, relations: tuple[Relation, ...]) -> tuple[Any, ...]:
-    """The numbers that a user's code refers to, so that changing one compiles again."""
-    kinds = [kind for kind in type(algorithm).__mro__ if not kind.__module__.startswith("mocboa_jax.")]
-    functions = [member for kind in kinds for member in vars(kind).values()]
-    functions += [relation.survivors for relation in relations if relation not in RELATIONS]
-    return tuple(constant for function in functions for constant in constants_in_reach(function))
+def own_parts(algorithm: Algorithm, relations: tuple[Relation, ...]) -> list[Any]:
+    """Those that a user wrote."""
+    own: list[Any] = [relation for relation in relations if relation not in RELATIONS]
+    return own if type(algorithm) in ALGORITHMS.values() else [algorithm, *own]
+
+
+def own_code_of(program: Program, numbers: tuple[str, ...], variables: int, dtype: str) -> Snapshot | None:
+    """None where all code is ours. It is traced again unless nothing that it reads has changed."""
+    if not (parts := own_parts(program.algorithm, program.relations)):
+        return None
+    reach = reach_of(*parts)
+    kept = _slot(program, numbers, variables, dtype)
+    if not (kept and kept[0].is_current(reach)):
+        kept[:] = [_snapshot(program, parts, reach, numbers, variables, dtype)]
+    return kept[0]
 
 
 @functools.lru_cache(maxsize=64)
-def check_own_code(program: Program, numbers: tuple[str, ...], variables: int, dtype: str) -> None:
-    relations = [relation for relation in program.relations if relation not in RELATIONS]
-    is_own = type(program.algorithm) not in ALGORITHMS.values()
-    if not relations and not is_own:
-        return
+def _slot(*key: Any) -> list[Snapshot]:
+    return []
 
-    def try_all(number: jax.Array, count: jax.Array) -> None:
-        for relation in relations:
-            _try_relation(relation, program, number)
-        if is_own:
-            box, signs = jnp.full(variables, number), jnp.full(program.sizes.objectives, number)
-            first, settings = jnp.tile(box, (program.population, 1)), dict.fromkeys(numbers, number)
-            seed = count.astype(np.uint32)
-            inputs = Inputs(
-                count, seed, first, settings, None, box, box, box > 0, signs, number, count, count
-            )
-            _try_algorithm(Turn(program, inputs, count, count, empty_ledger()))
 
+def _snapshot(
+    program: Program, parts: list[Any], reach: Reach, numbers: tuple[str, ...], variables: int, dtype: str
+) -> Snapshot:
+    def blank(*shape: int, kind: Any = dtype) -> Any:
+        return jax.ShapeDtypeStruct(shape, kind)
+
+    def try_all(inputs: Inputs, iteration: jax.Array, move: jax.Array) -> list[Any]:
+        turn = Turn(program, inputs, iteration, move, empty_ledger())
+        relations = [
+            _try_relation(one, program, inputs.tolerance) for one in parts if isinstance(one, Relation)
+        ]
+        return [relations, _try_algorithm(turn) if parts[0] is program.algorithm else None]
+
+    count, box = blank(kind=np.int32), blank(variables)
+    inputs = Inputs(
+        relation=count,
+        seed=blank(2, kind=np.uint32),
+        first=blank(program.population, variables),
+        numbers=dict.fromkeys(numbers, blank()),
+        data=None,
+        lower=box,
+        upper=box,
+        is_integer=blank(variables, kind=bool),
+        signs=blank(program.sizes.objectives),
+        tolerance=blank(),
+        budget=count,
+        iterations=count,
+    )
     with jax.enable_x64(dtype == "float64"):
-        jax.eval_shape(try_all, np.zeros((), dtype), np.int32(0))
+        name = " or ".join(part.name for part in parts)
+        return Snapshot(lambda: jax.make_jaxpr(lambda *a: try_all(*a))(inputs, count, count), reach, name)
 
 
-def _try_relation(relation: Relation, program: Program, number: jax.Array) -> None:
+def _try_relation(relation: Relation, program: Program, number: jax.Array) -> Any:
     f = jnp.full((program.archive + program.population, program.sizes.objectives), number)
-    candidates = Candidates(f, f, f[:, 0] > 0, number, number, program.archive)
+    printed = getattr(program.algorithm, "printed_boxes", False)
+    # Each field is another value, so that the trace shows which of them are read.
+    candidates = Candidates(f, f + 1, f[:, 0] > 0, number + 2, number + 3, program.archive, printed)
     mask = _called(f"relation {relation.name}", relation.survivors, candidates)
     if (getattr(mask, "shape", None), getattr(mask, "dtype", None)) != (candidates.mask.shape, bool):
         raise InputError(
             f"relation {relation.name} returns {_kind(mask)}; expected true or false for each row"
         )
+    return mask
 
 
-def _try_algorithm(turn: Turn) -> None:
+def _try_algorithm(turn: Turn) -> list[Any]:
     import chex
 
     algorithm, task = turn.program.configured(turn.inputs.numbers), turn.task
@@ -67,10 +97,14 @@ def _try_algorithm(turn: Turn) -> None:
     if not algorithm.takes_jacobians(task.sizes):
         first = first._replace(constraints=None)
 
-    def call(method: str, *arguments: Any) -> Any:
-        return _called(f"{method} of {algorithm.name}", getattr(algorithm, method), *arguments)
+    returned: list[Any] = [algorithm.moves, algorithm.keeps_archive, algorithm.uses_relations]
 
-    state = call("init", first, task)
+    def call(method: str, *arguments: Any) -> Any:
+        returned.append(_called(f"{method} of {algorithm.name}", getattr(algorithm, method), *arguments))
+        return returned[-1]
+
+    # Each stands apart from the others in the trace, as it does in a run.
+    state = jax.tree.map(jnp.copy, call("init", first, task))
     asked = call("ask", state, task.key, task)
     _require_points(asked.x if isinstance(asked, Proposal) else asked, first, algorithm.name)
     for method, arguments in (("tell", (first, task)), ("conclude", (task,))):
@@ -83,6 +117,12 @@ def _try_algorithm(turn: Turn) -> None:
                 f"expected a state like the one it was given, {_kind(state)}"
             ) from None
     _require_front(call("front", state), algorithm, task)
+    if first.constraints is not None:
+        request = call("ask_jacobian", state, task)
+        call(
+            "tell_jacobian", state, request.constraints[:, :, None] * request.x[:, None], request.wanted, task
+        )
+    return returned
 
 
 def _require_points(x: Any, first: Population, name: str) -> None:
@@ -101,16 +141,8 @@ def _require_front(front: Any, algorithm: Algorithm, task: Task) -> None:
 
 
 def _called(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
+    with explained(what):
         return function(*arguments)
-    except InputError:
-        raise
-    except NOT_JAX as error:
-        raise InputError(
-            f"{what} uses Python's `if`, or NumPy, on a traced value{place_of(error)}; use jnp.where"
-        ) from None
-    except Exception as error:
-        raise InputError(f"{what} failed{place_of(error)}: {first_line(error)}") from None
 
 
 def _kind(value: Any) -> str:

@@ -15,11 +15,9 @@ from filelock import BaseFileLock, FileLock, Timeout
 from ..engine.checkpoint import remove_checkpoint
 from ..engine.driver import Driver
 from ..engine.lanes import Lanes
-from ..engine.loop import Loop
 from ..engine.minimize import run_plan
 from ..engine.plan import Plan
 from ..errors import InputError, first_line
-from ..modelling.problem import Problem
 from .cells import Cell
 from .store import Store
 
@@ -83,11 +81,9 @@ def _claim(cell: Cell, store: Store) -> BaseFileLock | None:
 
 def _compile(plan: Plan, turn: threading.Lock) -> None:
     """Put the plan's program among those that the engine keeps, which are the last few dozen."""
-    if isinstance(plan.problem, Problem):
+    if plan.function:
         with turn, jax.enable_x64(plan.dtype == "float64"):
-            function = plan.problem.traced()
-            lanes = Lanes(plan, plan.program(function.sizes))
-            Driver(Loop(lanes.program, function, False), lanes, None, 0).compile()
+            Driver(Lanes.of(plan), None, 0).compile()
 
 
 def _run(cell: Cell, store: Store, show_progress: bool) -> Ended:

@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 import mocboa_jax as mj
 from mocboa_jax.algorithms.mocboa_plus.goals import spread_weights
 from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.loop import Loop
 from mocboa_jax.engine.plan import make_plan
 
 
@@ -67,9 +66,9 @@ def test_one_objective_under_many_badly_scaled_inequalities_reaches_the_linear_p
 
 def exported(problem, dtype, platforms):
     plan = make_plan(problem, "mocboa-plus", seeds=1, population=8, dtype=dtype)
-    lanes = Lanes(plan, plan.program(problem.sizes))
+    lanes = Lanes.of(plan)
     with jax.enable_x64(dtype == "float64"):
-        loop, inputs = Loop(lanes.program, problem.traced(), False), lanes.inputs(np.arange(1))
+        loop, inputs = lanes.loop, lanes.inputs(np.arange(1))
         shapes = jax.eval_shape(loop.start, inputs)
         export = jax.export.export(jax.jit(loop.advance), platforms=platforms)
         return export(shapes, inputs, np.int32(1)).mlir_module()

@@ -45,8 +45,8 @@ def test_two_processes_give_the_fronts_of_one(on_one_device, tmp_path):
 
 def exported(problem, algorithm, platform, dtype, **keywords):
     plan = make_plan(problem, algorithm, dtype=dtype, **keywords)
-    lanes = Lanes(plan, plan.program(plan.problem.sizes))
-    loop, inputs = Loop(lanes.program, plan.problem.traced(), False), lanes.inputs(np.arange(10))
+    lanes = Lanes.of(plan)
+    loop, inputs = lanes.loop, lanes.inputs(np.arange(10))
     with jax.enable_x64(dtype == "float64"):
         advance = jax.jit(functools.partial(Loop.advance, loop))
         batch = jax.eval_shape(loop.start, inputs)

@@ -11,7 +11,7 @@ from mocboa_jax.engine.loop import Loop
 
 def test_a_kept_loop_needs_no_trace_and_is_never_served_for_another(tmp_path, monkeypatch):
     def run(problem=problem, **settings):
-        compiler.forget()
+        compiler._compile.cache_clear()
         return mj.minimize(problem, "moead", **SMALL, **settings)
 
     def refuse(*_):

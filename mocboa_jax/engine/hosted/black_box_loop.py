@@ -53,6 +53,7 @@ class _Evaluator:
         self._call = Call(problem.function, problem.name, problem.batch)
         self._saved = -np.inf  # so a folder that cannot be written shows at once
         self._workers = None
+        self._square, self._has_rows = 0, False
         if problem.workers:
             from ...modelling.black_box.workers import Workers
 
@@ -73,6 +74,8 @@ class _Evaluator:
                 answers.given[rows] = True
             else:
                 stepwise.put(rows, reply, f"{self._problem.name} returns")
+                is_square = len(rows) > 1 and any(table.shape[1] == len(rows) for table in reply)
+                self._square, self._has_rows = len(rows) * is_square, self._has_rows or not is_square
             # Slow calls on several workers end together, and each is worth a save.
             if answers.sizes and time.monotonic() - min(self._saved, began) >= self._save_every:
                 stepwise.save()
@@ -93,7 +96,11 @@ class _Evaluator:
         if not self._problem.batch:
             return list(np.flatnonzero(~given)[:, None])
         parts = np.array_split(np.arange(len(given)), self._problem.workers or 1)
-        return [rows[~given[rows]] for rows in parts if not given[rows].all()]
+        parts = [rows[~given[rows]] for rows in parts if not given[rows].all()]
+        if not self._has_rows and parts and len(parts[0]) == self._square:
+            # A square table may hold a column a point. A call of another size shows whether it does.
+            return [parts[0][:1], parts[0][1:], *parts[1:]]
+        return parts
 
     def _replies(self, batches: Sequence[np.ndarray]) -> Iterator[tuple[int, Reply, float]]:
         if self._workers:

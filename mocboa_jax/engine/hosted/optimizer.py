@@ -40,7 +40,7 @@ class Optimizer:
             raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
         if not isinstance(space, Space | str) and not hasattr(space, "n_obj"):
             raise InputError(f"Optimizer takes Space(lower, upper) or a problem first, got {space!r:.60}")
-        self._stepwise = Stepwise(make_plan(space, algorithm, **options), checkpoint)
+        self._stepwise = Stepwise(make_plan(space, algorithm, True, **options), checkpoint)
         self._rows: np.ndarray | None = None  # of the round, once they have been asked for
 
     @property

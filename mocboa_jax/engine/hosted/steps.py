@@ -1,20 +1,19 @@
 """The steps of `Turn`, compiled one by one for all runs, so that the host can evaluate between them."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from ...algorithms.base import JacobianRequest, Proposal
-from ...modelling.population import choose
+from ...algorithms.base import JacobianRequest
 from ...modelling.space import Evaluation
-from ...search.program import Inputs, Ledger, Program, Record, Turn, empty_ledger, is_running, progress
+from ...search.program import Inputs, Ledger, Program, Record, empty_ledger, is_running, progress
+from ...search.turn import Request, Turn
 from ..compiler import compile_tuned
+from ..loop import over_runs
 
 _STEPS_KEPT = 128
 
@@ -58,24 +57,18 @@ def standing(turn: Turn, runs: Runs) -> tuple[Array, Array]:
 
 
 def request_jacobians(turn: Turn, runs: Runs) -> tuple[JacobianRequest, Ledger]:
-    inputs = turn.inputs
-    cost = ((inputs.upper > inputs.lower) & ~inputs.is_integer).sum(dtype=np.int32)
-    turn = dataclasses.replace(turn, jacobian_cost=jnp.maximum(cost, 1))
-    request, ledger = turn.request_jacobians(runs.search, runs.ledger)
-    # With no variable to probe there is nothing to learn, and nothing to pay.
-    return request._replace(wanted=request.wanted & (cost > 0)), choose(cost > 0, ledger, runs.ledger)
+    return turn.request_jacobians(runs.search, runs.ledger)
 
 
 def receive_jacobians(turn: Turn, runs: Runs, jacobian: Array, granted: Array, failures: Array) -> Runs:
-    ledger = runs.ledger._replace(failures=runs.ledger.failures + failures)
-    return Runs(turn.receive_jacobians(runs.search, jacobian, granted), ledger, runs.record)
+    return Runs(*turn.receive_jacobians(runs.search, runs.ledger, jacobian, granted, failures), runs.record)
 
 
-def request(turn: Turn, runs: Runs) -> tuple[Proposal, Ledger]:
+def request(turn: Turn, runs: Runs) -> tuple[Request, Ledger]:
     return turn.request(runs.search, runs.ledger)
 
 
-def receive(turn: Turn, runs: Runs, asked: Proposal, values: Evaluation) -> Runs:
+def receive(turn: Turn, runs: Runs, asked: Request, values: Evaluation) -> Runs:
     return Runs(*turn.receive(runs.search, runs.ledger, asked, values), runs.record)
 
 
@@ -92,15 +85,13 @@ def compiled(program: Program, step: Callable[..., Any], *arguments: Any) -> Cal
 
 @functools.lru_cache(maxsize=_STEPS_KEPT)
 def _compile(program: Program, step: Callable[..., Any], structure: Any, leaves: tuple) -> Callable[..., Any]:
-    shared: Any = Inputs._make([None] * len(Inputs._fields))
-    by_lane, by_relation = shared._replace(seed=0, first=0, numbers=0), shared._replace(relation=0)
-
     def all_runs(inputs: Inputs, iteration: Array, move: Array, *arrays: Any) -> Any:
         def one_run(inputs: Inputs, arrays: tuple) -> Any:
             opening = empty_ledger() if arrays[0] is None else arrays[0].record.ledger
-            return step(Turn(program, inputs, iteration, move, opening), *arrays)
+            with program.scope():
+                return step(Turn(program, inputs, iteration, move, opening), *arrays)
 
-        return jax.vmap(jax.vmap(jax.jit(one_run), (by_lane, 0)), (by_relation, 0))(inputs, arrays)
+        return over_runs(one_run)(inputs, arrays)
 
     shapes = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
     return compile_tuned(jax.jit(all_runs).lower(*shapes))

@@ -1,7 +1,5 @@
 """A call that stops whenever it needs values: what black boxes and ask and tell both stand on."""
 
-import hashlib
-import json
 import os
 import time
 from collections.abc import Callable
@@ -11,17 +9,18 @@ import jax
 import numpy as np
 
 from ...errors import InputError
+from ...modelling.derivatives import Differences
 from ...modelling.space import Evaluation, Sizes
 from ...results.result import Result
-from ...search.program import decode
+from ...search.returned import as_stated
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
-from ..lanes import Lanes, first_population, search_box
+from ..lanes import Lanes, first_populations
 from ..layout import estimate_lane_bytes, free_memory
 from ..plan import Plan
+from ..recognition import Identity
 from . import steps
 from .answers import Answers
-from .differences import Differences
 from .steps import Clock, Runs
 
 
@@ -44,15 +43,13 @@ class Stepwise:
         if jax.process_count() > 1:
             raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
         self._plan, self._began = plan, time.perf_counter()
-        self._differences = Differences(plan.problem, plan.dtype)
+        self._differences = Differences.of(plan.problem, plan.dtype)
+        self._box = plan.problem.lower, plan.problem.upper
         self._lanes: Lanes | None = None
         self._compile_seconds = 0.0
         self.first_exception = ""
-        self._fingerprint = _fingerprint(plan)
-        identity = {"problem": plan.problem.describe(), "settings": plan.describe()}
-        # The compiled loop stores other arrays, so it must not take this folder for its own.
-        identity["fingerprint"] = {"stepwise": self._fingerprint}
-        self._checkpoint = None if folder is None else Checkpoint(folder, identity)
+        self._identity = Identity(plan)
+        self._checkpoint = None if folder is None else Checkpoint(folder, self._identity)
         self.round = self._first_round()
         if self._checkpoint and (stored := self._checkpoint.read(0)[1]):
             self._resume(self._checkpoint, stored)
@@ -103,20 +100,20 @@ class Stepwise:
         elapsed = time.perf_counter() - self._began
         seconds = {"compile": self._compile_seconds, "run": elapsed - self._compile_seconds}
         notes = {"first_exception": self.first_exception} if self.first_exception else {}
-        return collector.results([self._fingerprint], seconds=seconds, **notes)[0]
+        return collector.results(self._identity.fingerprints, seconds=seconds, **notes)[0]
 
     def _first_round(self) -> Round:
         plan = self._plan
         variants, variables = len(plan.variant_details), plan.problem.lower.size
         _require_memory(4 * 8 * variants * len(plan.seeds) * plan.population * variables)
-        first = np.array([first_population(plan, seed) for seed in plan.seeds], plan.dtype)
-        points = np.tile(self._decoded(first).reshape(-1, variables), (variants, 1))
+        first = as_stated(first_populations(plan, plan.seeds), plan.problem)
+        points = np.tile(first.reshape(-1, variables), (variants, 1))
         return Round(points, Answers(len(points), None))
 
     def _checked_lanes(self, sizes: Sizes) -> Lanes:
         plan = self._plan
         lanes = Lanes(plan, plan.program(sizes))
-        probes = plan.population * len(self._differences.columns) * lanes.program.takes_jacobians
+        probes = plan.population * len(lanes.program.differences.columns) if lanes.program.differences else 0
         probe_bytes = 2 * 8 * lanes.relations * probes * (plan.problem.lower.size + sum(sizes))
         _require_memory(len(lanes) * (estimate_lane_bytes(lanes) + probe_bytes))
         return lanes
@@ -124,7 +121,7 @@ class Stepwise:
     def _prepare(self, sizes: Any) -> Lanes:
         self._lanes = lanes = self._checked_lanes(sizes)
         with jax.enable_x64(self._plan.dtype == "float64"):
-            self._inputs = jax.device_put(lanes.inputs(np.arange(len(lanes)))._replace(data=None))
+            self._inputs = jax.device_put(lanes.inputs(np.arange(len(lanes))))
         return lanes
 
     def _resume(self, checkpoint: Checkpoint, stored: dict[str, np.ndarray]) -> None:
@@ -132,11 +129,12 @@ class Stepwise:
         self.first_exception = stored["first_exception"].tobytes().decode()
         if "clock" in stored:
             blank = self._take(steps.start, Clock.first(self._prepare(sizes).program), None)
-            runs = checkpoint.restore(stored, {"runs": blank})["runs"]
+            runs = checkpoint.restore(stored, {"runs": blank}, lambda: {"runs": blank})["runs"]
             self.round = self._open(Clock(*stored["clock"].tolist()), runs)
         answers = self.round.answers
         answers.settle(sizes)
-        kept = checkpoint.restore(stored, {"given": answers.given, "table": answers.table})
+        like = {"given": answers.given, "table": answers.table}
+        kept = checkpoint.restore(stored, like, lambda: like)
         answers.given, answers.table = kept["given"], kept["table"]
         if not self.done and answers.given.all():
             self.advance()
@@ -154,8 +152,9 @@ class Stepwise:
             step = steps.request_jacobians if clock.differencing else steps.request
             request, ledger = self._take(step, clock, runs)
             request = jax.device_get(request)
-            points = self._decoded(request.x[request.wanted])
-            points = self._differences.probes(points) if clock.differencing else points
+            points = as_stated(request.x[request.wanted], self._plan.problem)
+            if clock.differencing:
+                points = self._differences.probes(points, *self._box).reshape(-1, points.shape[1])
             now = Round(
                 points, Answers(len(points), sizes), clock, runs, request, ledger, shares[running].min()
             )
@@ -175,14 +174,16 @@ class Stepwise:
             return whole
 
         if clock.differencing:
-            x, at_x = self._decoded(request.x[request.wanted]), request.constraints[request.wanted]
-            jacobians = in_place(self._differences.jacobians(x, at_x, table[:, objectives:]))
-            failed = np.isnan(table[:, 0]).reshape(len(x), len(self._differences.columns))
-            failures = in_place(failed.sum(1), np.int32).sum(-1, np.int32)
+            x = as_stated(request.x[request.wanted], self._plan.problem)
+            probes = self._differences.probes(x, *self._box)
+            values = table.reshape(*probes.shape[:2], table.shape[1])
+            at_x, at_probes = request.constraints[request.wanted], values[..., objectives:]
+            jacobians = in_place(self._differences.jacobians(x, probes, at_x, at_probes))
+            failures = in_place(np.isnan(values[..., 0]).sum(1), np.int32)
             runs = self._take(steps.receive_jacobians, clock, runs, jacobians, request.wanted, failures)
         else:
-            values = Evaluation(*np.split(in_place(table), [objectives, objectives + inequalities], axis=-1))
-            runs = self._take(steps.receive, clock, runs, request, values)
+            told = Evaluation(*np.split(in_place(table), [objectives, objectives + inequalities], axis=-1))
+            runs = self._take(steps.receive, clock, runs, request, told)
             if clock.move == program.moves - 1:
                 runs = self._take(steps.conclude, clock, runs)
         return clock.following(program), runs
@@ -195,18 +196,6 @@ class Stepwise:
             take = steps.compiled(self._lanes.program, step, *arguments)
             self._compile_seconds += time.perf_counter() - began
             return take(*arguments)
-
-    def _decoded(self, x: np.ndarray) -> np.ndarray:
-        """Points of the search box, exactly as a result will report them."""
-        problem = self._plan.problem
-        whole = decode(x.astype(np.float64), *search_box(problem), problem.is_integer, np)
-        return np.clip(whole, problem.lower, problem.upper)
-
-
-def _fingerprint(plan: Plan) -> str:
-    if own := getattr(plan.problem, "fingerprint", None):
-        return own()
-    return hashlib.sha256(json.dumps(plan.problem.describe()).encode()).hexdigest()
 
 
 def _require_memory(needed: int) -> None:

@@ -34,14 +34,14 @@ class Call:
         try:
             # A copy, as the function may write into what it is given.
             returned = self.function(np.array(points if self.batch else points[0]))
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # many a simulator's script ends with sys.exit
             return Failure(first_line(error) + _origin(error), error)
         if returned is None:
             return Failure(f"{self.name} returned None")
         return as_tables(returned, f"{self.name} returns", len(points) if self.batch else None)
 
 
-def _origin(error: Exception) -> str:
+def _origin(error: BaseException) -> str:
     """The last line of the user's own code. By function, as a worker may not know the file's name."""
     frames = list(traceback.walk_tb(error.__traceback__))[1:]
     own = [(frame, line) for frame, line in frames if not _is_library(frame.f_code.co_filename)] or frames

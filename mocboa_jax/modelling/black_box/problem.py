@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, unknown_name, whole_number
-from ..space import Evaluation, Space
-from .digest import digest_of
-from .values import as_tables
+from ..identity.reach import reach_of
+from ..space import DIFFERENCE_STEP, Evaluation, Space
+from .values import as_tables, succeeded
 
 MAX_WORKERS = 1024
-DIFFERENCE_STEP = 1e-6
 
 
 class BlackBoxProblem(Space):
@@ -59,25 +58,36 @@ class BlackBoxProblem(Space):
         self.difference_step = float(difference_step)
 
     def evaluate(self, x: ArrayLike) -> Evaluation:
-        """`f, g, h` at one point, in this process. Integer variables are rounded, and exceptions pass."""
+        """`f, g, h` at one point, or with one row for each of (points, variables), in this process.
+
+        Integer variables are rounded, and exceptions pass.
+        """
+        points = self.checked_points(x)
+        rows = np.atleast_2d(points)
+        if not len(rows):
+            return Evaluation(*np.empty((3, 0, 0)))
+        answers = [self._answer(rows)] if self.batch else [self._answer(point) for point in rows]
+        widths = {tuple(table.shape[1] for table in one) for one in answers if succeeded(one).any()}
+        if len(widths) > 1:
+            raise InputError(f"{self.name} returns different numbers of values at different points")
+        for sizes in widths:  # a failure may be a lone NaN
+            failed = Evaluation(*(np.full((1, size), np.nan) for size in sizes))
+            answers = [one if tuple(table.shape[1] for table in one) == sizes else failed for one in answers]
+        tables = map(np.concatenate, zip(*answers, strict=True))
+        return Evaluation(*(table if points.ndim == 2 else table[0] for table in tables))
+
+    def _answer(self, given: np.ndarray) -> Evaluation:
         try:
-            point = np.array(x, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise InputError(f"{self.name} evaluates a point of numbers, got {x!r:.60}") from None
-        if point.shape != self.lower.shape:
-            raise InputError(
-                f"{self.name} evaluates one point of shape {self.lower.shape}, got shape {point.shape}"
-            )
-        point = np.where(self.is_integer, np.trunc(point + np.copysign(0.5, point)) + 0.0, point)
-        returned = self.function(point[None] if self.batch else point)
+            returned = self.function(given)
+        except SystemExit as error:
+            raise RuntimeError(f"{self.name} called sys.exit({error.code!r})") from error
         if returned is None:
             raise ValueError(f"{self.name} returned None")
-        tables = as_tables(returned, f"{self.name} returns", 1 if self.batch else None)
-        return Evaluation(*(table[0] for table in tables))
+        return as_tables(returned, f"{self.name} returns", len(given) if self.batch else None)
 
     def fingerprint(self) -> str:
-        """A digest of the box, and of the function's code and numbers. It cannot see a simulator's files."""
-        parts = [self.describe(), self.difference_step, digest_of(self.function)]
+        """A digest of the box, and of the function's code and all that it can be seen to read."""
+        parts = [self.describe(), self.difference_step, reach_of(self.function).digest]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 

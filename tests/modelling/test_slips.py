@@ -1,7 +1,11 @@
 """Slips in a user's own code that JAX alone would pass in silence, or answer with a traceback."""
 
+import math
+import sys
+import time
 from dataclasses import dataclass
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -21,7 +25,14 @@ TABLE = np.array([5.0, 6.0, 7.0])
         (lambda x: x[np.array([0, 5])], "index 5 on an array of length 2"),
         (lambda x: x.at[2].set(1.0), "index 2 on an array of length 2"),
         (lambda x: mj.Evaluation(x, g=[x[0] >= 0.5, x[1] - 1]), "true or false as g"),
-        (lambda x: mj.Evaluation(x, g=[x - 1, x[0]]), r"g with entries of shapes \(\) and \(2,\)"),
+        (lambda x: [x - 1, x[0]], r"f of shape \(2, 2\)"),
+        (lambda x: np.sin(x), "write jnp.sin in place of np.sin"),
+        (lambda x: [math.exp(x[0]), 1], "write jnp.exp in place of math.exp"),
+        (lambda x: x if x[0] > 0 else -x, "write jnp.where"),
+        (lambda x: [max(x[0], 0), x[1]], "write jnp.maximum"),
+        (lambda x: [min(x), x[1]], "write jnp.minimum"),
+        (lambda x: [float(x[0]), x[1]], r"write value.astype\(float\)"),
+        (lambda x: sys.exit(), "failed .*SystemExit"),
     ],
 )
 def test_a_slip_in_a_function_is_named(function, message):
@@ -42,9 +53,49 @@ def test_whole_numbers_in_data_do_not_overflow():
     assert results[1].combined_front().x.sum(axis=1).min() >= 1
 
 
-def test_frozen_noise_gets_a_warning():
+GENERATOR = np.random.default_rng(0)
+
+
+@jax.jit
+def jitted_noise(x):
+    return x + np.random.default_rng().normal()
+
+
+NOISY = [
+    lambda x: x + np.random.normal(),
+    lambda x: x + GENERATOR.normal(),
+    lambda x: x + time.perf_counter_ns(),
+    lambda x: jitted_noise(x),
+]
+
+
+@pytest.mark.parametrize("noisy", NOISY)
+def test_frozen_noise_gets_a_warning(noisy):
     with pytest.warns(UserWarning, match="draws random numbers"):
-        mj.Problem(lambda x: x + np.random.rand(), [0], [1]).evaluate([0])
+        mj.Problem(noisy, [0], [1]).evaluate([0])
+    with pytest.warns(UserWarning, match="shrink draws random numbers"):
+        make_plan(problem, type("Noisy", (Shrink,), {"ask": lambda self, state, *_: noisy(state.x)}))
+    with pytest.warns(UserWarning, match="mine draws random numbers"):
+        make_plan(problem, relations=[mj.Relation("mine", lambda c: noisy(c.z[:, 0]) > 0)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_seeded_draw_is_a_constant():
+    seeded = mj.Problem(lambda x: x + np.random.default_rng(1).normal(), [0], [1])
+    assert seeded.evaluate([0]).f[0] == np.random.default_rng(1).normal()
+
+
+@pytest.mark.parametrize("kind", [mj.Problem, mj.BlackBoxProblem])
+def test_a_nan_from_ask_is_a_failed_evaluation(kind):
+    def ask(self, state, key, task):
+        return state.x.at[:3, 1].set(jnp.nan)
+
+    corner_is_best = kind(lambda x: [x[1]], [0, 0], [1, 1])
+    result = mj.minimize(
+        corner_is_best, type("Lost", (Shrink,), {"ask": ask}), seeds=1, population=4, iterations=5
+    )
+    assert (result.failures.item(), result.evaluations.item()) == (15, 24)
+    assert result.front().x[0, 1] > 0
 
 
 def test_a_mask_is_not_taken_for_indices():
@@ -69,10 +120,10 @@ class Shrink(mj.Algorithm):
     [
         (
             {"ask": lambda self, state, *_: state.x if self.factor > 0 else 0},
-            "ask of shrink uses Python's `if`",
+            "ask of shrink is plain Python.*write jnp.where",
         ),
         ({"ask": lambda self, state, *_: state.x[0]}, r"ask of shrink returns float64\[3\]"),
-        ({"ask": lambda self, state, *_: state.y}, r"ask of shrink failed \(.*test_mistakes.py, line"),
+        ({"ask": lambda self, state, *_: state.y}, r"ask of shrink failed \(.*test_slips.py, line"),
         (
             {"tell": lambda self, state, trials, task: state.join(trials)},
             r"returns Population\(float64\[100, 3\]",
@@ -91,16 +142,3 @@ def test_a_slip_in_an_algorithm_is_named(members, message):
 def test_a_slip_in_a_relation_is_named(survivors):
     with pytest.raises(mj.InputError, match=r"relation mine returns .*; expected true or false"):
         mj.minimize(problem, relations=[mj.Relation("mine", survivors)])
-
-
-def test_a_changed_number_in_a_relation_compiles_again():
-    limit = 0.1
-    mine = mj.Relation("mine", lambda candidates: candidates.z[:, 0] < limit)
-
-    def program():
-        return make_plan(problem, relations=[mine]).program(problem.sizes)
-
-    first = program()
-    assert program() == first
-    limit = 0.2
-    assert program() != first

@@ -1,23 +1,63 @@
-"""A digest of a Python function, by which a checkpoint notices that it was edited."""
+"""A problem's fingerprint as checkpoints of format 1 hold it. It serves only to recognise those.
+
+Nothing here may change. It is blind to callbacks, lists, dicts and strings, which is why format 2
+asks `modelling.identity`.
+"""
 
 import dis
 import functools
 import hashlib
+import json
 import types
 from collections.abc import Iterator
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+
+from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.indexing import computed_indices
+from ..modelling.problem import Problem
+from ..modelling.space import Evaluation, Space
 
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 
 
-def digest_of(function: Any) -> str:
-    """It covers the code, that of the same module's functions which it calls, and their numbers and arrays.
+def first_fingerprint(problem: Space, data: Any) -> str:
+    if isinstance(problem, BlackBoxProblem):
+        parts = [problem.describe(), problem.difference_step, _code_digest(problem.function)]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    traced = _lowered_digest(problem, data) if isinstance(problem, Problem) else ""
+    content = b"".join(leaf.tobytes() for leaf in jax.tree.leaves(data))
+    return hashlib.sha256((traced + json.dumps(problem.describe())).encode() + content).hexdigest()
 
-    Lists, dicts, strings and names that the code assigns are left out: they hold logs, paths and
-    counters more often than parameters, and would refuse a checkpoint that is good.
-    """
+
+def _lowered_digest(problem: Problem, data: Any) -> str:
+    def vectors(x: jax.Array, data: Any) -> list[jax.Array]:
+        returned = problem.function(x) if data is None else problem.function(x, data)
+        parts = returned if isinstance(returned, Evaluation) else Evaluation(returned)
+        return [jnp.atleast_1d(jnp.asarray(() if part is None else part)).astype(x.dtype) for part in parts]
+
+    def evaluate(*arguments: Any) -> Evaluation:
+        traced = jax.make_jaxpr(vectors)(*arguments)
+        copies = [np.array(one) if isinstance(one, np.ndarray) else one for one in traced.consts]
+        indices = computed_indices(traced, problem.name)
+        extended = traced.jaxpr.replace(outvars=[*traced.jaxpr.outvars, *(one.variable for one in indices)])
+        f, g, h, *values = jax.core.eval_jaxpr(extended, copies, *jax.tree.leaves(arguments))
+        for index, value in zip(indices, values, strict=True):
+            f = jnp.where(index.is_inside(value), f, jnp.nan)
+        return Evaluation(f, g, h)
+
+    try:
+        with jax.enable_x64(True):
+            text = jax.jit(evaluate).lower(np.zeros(problem.lower.size), data).as_text()
+    except (TypeError, ValueError):  # a shape that no function of such a checkpoint can have returned
+        return ""
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _code_digest(function: Any) -> str:
     digest = hashlib.sha256()
     for part in _parts(function, set()):
         digest.update(part)

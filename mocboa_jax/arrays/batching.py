@@ -1,0 +1,49 @@
+"""Control flow that stays cheap under `vmap`, however deeply it is nested."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_batching import custom_vmap
+
+
+@custom_vmap
+def in_any_run(flag: Array) -> Array:
+    """Whether `flag` is set in any run of the batch.
+
+    A loop with this condition keeps all runs in step. With a condition for each run, `vmap` would
+    copy the whole state on every trip, and give each run a counter of its own.
+    """
+    return flag
+
+
+@in_any_run.def_vmap
+def _(size: int, is_batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return in_any_run(flags.any()), False
+
+
+def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: Any) -> Array:
+    """`branches[index](operand)`, for an index that may differ from run to run.
+
+    Under `vmap` a plain `switch` would make every run pay for every branch. Here the axis of the
+    index is walked, and each branch runs once, batched over the runs that chose it.
+    """
+
+    @custom_vmap
+    def chosen(index: Array, operand: Any) -> Array:
+        return jax.lax.switch(index, branches, operand)
+
+    @chosen.def_vmap
+    def batched(size: int, is_batched: list, index: Array, operand: Any) -> tuple[Array, bool]:
+        operand = jax.tree.map(
+            lambda leaf, has_axis: leaf if has_axis else jnp.broadcast_to(leaf, (size, *leaf.shape)),
+            operand,
+            is_batched[1],
+        )
+        if is_batched[0]:
+            return jax.lax.map(lambda one: jax.lax.switch(one[0], branches, one[1]), (index, operand)), True
+        return switch(index, [jax.vmap(branch) for branch in branches], operand), True
+
+    return chosen(index, operand)
