@@ -1,11 +1,13 @@
 """Errors in what a user gave, and the checks that several layers share."""
 
 import difflib
+import math
 import numbers
 import typing
 from collections.abc import Iterable
 
 _NAMES_SHOWN = 12
+_LETTERS_QUOTED = 80
 
 
 class InputError(ValueError):
@@ -16,20 +18,33 @@ def unknown_name(kind: str, given: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among `valid`, with the nearest one that is."""
     names = list(valid)
     by_lower_case = {name.lower(): name for name in names}
-    nearest = difflib.get_close_matches(str(given).lower(), by_lower_case, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(shortened(str(given)).lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f"did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
     shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
-    return InputError(f"unknown {kind} {given!r}; {hint}expected one of: {shown or '(none)'}")
+    return InputError(f"unknown {kind} {shortened(repr(given))}; {hint}expected one of: {shown or '(none)'}")
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int in low..high. A whole float, such as 3e4, counts."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
-        raise InputError(f"{name} must be a whole number, got {value!r}")
+    limits = f"from {low:,} to {high:,}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or abs(value) == math.inf or value % 1:
+        hint = "; write it in digits alone" if isinstance(value, str) and value[:1].isdigit() else ""
+        raise InputError(f"{name} must be a whole number {limits}, got {shortened(repr(value))}{hint}")
     whole = int(typing.cast(float, value))
     if not low <= whole <= high:
-        raise InputError(f"{name} must be from {low:,} to {high:,}, got {whole:,}")
+        raise InputError(f"{name} must be {limits}, got {_readable(whole)}")
     return whole
+
+
+def _readable(whole: int) -> str:
+    if abs(whole) > 1e308:  # no float holds it, and Python may refuse to print it
+        return f"a number of about {math.log10(abs(whole)):,.0f} digits"
+    return f"{whole:,}" if abs(whole) < 1e15 else f"{whole:.3g}"
+
+
+def shortened(text: str, most: int = _LETTERS_QUOTED) -> str:
+    """`text` with its middle left out, if it is too long to read in a message."""
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"
 
 
 def first_line(error: BaseException) -> str:

@@ -4,7 +4,9 @@ import argparse
 import atexit
 import gc
 import importlib
+import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -31,9 +33,12 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 2 bad input, 1 anything else."""
     if argv is None:  # the process is ours
+        _restart_in_utf8()
         # Loading JAX and tracing make millions of objects and little garbage; at exit none needs collecting.
         gc.set_threshold(100_000, 20, 20)
         atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     usual_format = warnings.formatwarning
     warnings.formatwarning = lambda message, *_, **__: f"mocboa: warning: {message}\n"
     try:
@@ -48,10 +53,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        print(f"mocboa: {error}", file=sys.stderr)
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        print(f"mocboa: {cause}", file=sys.stderr)
         return 1
     finally:
         warnings.formatwarning = usual_format
+
+
+def _restart_in_utf8() -> None:
+    """Where Python is held to ASCII, no argument, path or printed name could have an accent."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -67,6 +79,7 @@ def _dispatch(argv: list[str]) -> int:
         raise unknown_name("command", name, _COMMANDS)
     command = importlib.import_module(f".{name}", __name__)
     parser = _Parser(prog=f"mocboa {name}", description=_COMMANDS[name], allow_abbrev=False)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1,2 and -1e9 for options
     command.add_arguments(parser)
     arguments, unknown = parser.parse_known_args(argv[1:])
     for word in unknown:

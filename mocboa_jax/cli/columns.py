@@ -7,7 +7,7 @@ def lined_up(rows: Sequence[Mapping[str, str | float]]) -> str:
     """The keys as a header, then each row: text to the left and numbers to the right."""
     columns = []
     for name, first in rows[0].items():
-        cells = [name, *(_cell(row[name]) for row in rows)]
+        cells = [_cell(name), *(_cell(row[name]) for row in rows)]
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if isinstance(first, str) else cell.rjust(width) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))

@@ -1,7 +1,6 @@
 """`mocboa report`: write a study's tables, figures and HTML page."""
 
 import argparse
-import sys
 from pathlib import Path
 
 
@@ -19,6 +18,5 @@ def execute(arguments: argparse.Namespace) -> int:
     path, answer = report_folder(arguments.folder, arguments.against, progress=True)
     notes = [f"Note: {caution}" for caution in answer.cautions]
     lines = map(printable, [answer.headline, *answer.evidence, *notes, "", f"Report: {path}"])
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    print(*lines, sep="\n")
     return 0

@@ -160,7 +160,7 @@ def _checked_budget(evaluations: Any, iterations: Any, population: int, moves: i
         # A move may cost a Jacobian as well as a trial.
         return None, whole_number("iterations", iterations, 0, MAX_EVALUATIONS // (2 * population * moves))
     given = DEFAULT_EVALUATIONS if evaluations is None else evaluations
-    evaluations = whole_number("evaluations", given, -MAX_EVALUATIONS, MAX_EVALUATIONS)
+    evaluations = whole_number("evaluations", given, 1, MAX_EVALUATIONS)
     if evaluations < population:
         raise InputError(f"evaluations is {evaluations:,}, below one population of {population:,}")
     return evaluations, None

@@ -79,7 +79,7 @@ def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
         store.folder.mkdir(parents=True, exist_ok=True)
         write_manifest(work.folder, manifest)
     except OSError as error:
-        raise InputError(f"cannot write in {work.folder}: {error.strerror}") from None
+        raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
     computed = 0
     with (
         progress_bar("study", progress if work.cells else False) as bar,
