@@ -3,8 +3,6 @@
 import argparse
 import json
 import math
-import re
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or single names, with _ for a column to ignore",
     )
     reading.add_argument("--decimal", choices=_DECIMAL_MARKS, help="the decimal mark")
-    reading.add_argument("--skip", type=int, metavar="N", help="ignore the first N lines")
+    reading.add_argument("--skip", type=float, metavar="N", help="ignore the first N lines")
     reading.add_argument("--encoding", help="such as cp1250; UTF-8, UTF-16 and UTF-32 are recognised")
-    # argparse would take `-1,2` for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -62,9 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
         encoding=arguments.encoding,
     )
     rows, notes = score_front(front, problem, reference)
-    report = "\n".join([lined_up(rows), "", *front.notes, *notes])
-    encoding = sys.stdout.encoding or "utf-8"  # on Windows, a pipe's may lack a name's letters
-    print(report.encode(encoding, "backslashreplace").decode(encoding))
+    print(lined_up(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
     return 0
 
 

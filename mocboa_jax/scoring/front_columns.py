@@ -1,4 +1,4 @@
-"""Which columns of a file hold a problem's variables, its objectives, and the labels of runs."""
+"""Which columns of a file hold a problem's variables and its objectives."""
 
 import re
 import unicodedata
@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from ..errors import InputError
 
-_LABELS = ("variant", "seed")
 _NUMBERED = re.compile(r"[xf][0-9]+")
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
+_UNIT = re.compile(r"(?<!\s)\s*(\([^()]*\)|\[[^\[\]]*\])$")
 
 
 class Columns(NamedTuple):
@@ -18,7 +17,7 @@ class Columns(NamedTuple):
 
     x: list[int]
     f: list[int]
-    labels: dict[str, int]
+    spare: list[int]
 
 
 class ColumnNames:
@@ -26,7 +25,7 @@ class ColumnNames:
 
     def __init__(self, variables: Sequence[str], objectives: Sequence[str]) -> None:
         self.variables, self.objectives = list(variables), list(objectives)
-        self._known = {_key(name) for name in (*variables, *objectives)}
+        self._known = {plain_name(name) for name in (*variables, *objectives)}
 
     def is_name(self, cell: str) -> bool:
         return any(key in self._known or _NUMBERED.fullmatch(key) for key in _keys(cell))
@@ -41,8 +40,7 @@ class ColumnNames:
                 raise InputError(f"has a column {cell!r} too many, as {self.sizes()}")
         if not x and not f:
             raise InputError(f"names no variables or objectives, and {self.sizes()}")
-        labels = {name: i for name in _LABELS for i, cell in free.items() if _key(cell) == name}
-        return Columns(x, f, labels)
+        return Columns(x, f, list(free))
 
     def expand(self, given: str, width: int) -> list[str]:
         """The header that `--columns` spells: `x` and `f` stand for all of a kind."""
@@ -100,20 +98,21 @@ class ColumnNames:
 def _match(cells: dict[int, str], names: list[str]) -> list[list[int]]:
     """The columns for each name. Names such as d and D must be spelt exactly, and others need not."""
     exact, loose = defaultdict(list), defaultdict(list)
-    uses, spelt = Counter(map(_key, names)), set(names)
+    uses, spelt = Counter(map(plain_name, names)), set(names)
     for index, cell in cells.items():
         exact[cell if cell in spelt else _UNIT.sub("", cell).removeprefix("'")].append(index)
         loose[next((key for key in _keys(cell) if key in uses), None)].append(index)
-    return [exact[name] or (loose[_key(name)] if uses[_key(name)] == 1 else []) for name in names]
+    return [exact[name] or (loose[plain_name(name)] if uses[plain_name(name)] == 1 else []) for name in names]
 
 
 def _keys(cell: str) -> list[str]:
     """A header cell as it stands, and without a unit in brackets."""
-    whole = _key(cell)
-    return [whole] if _NUMBERED.fullmatch(whole) else [whole, _key(_UNIT.sub("", cell)) or whole]
+    whole = plain_name(cell)
+    return [whole] if _NUMBERED.fullmatch(whole) else [whole, plain_name(_UNIT.sub("", cell)) or whole]
 
 
-def _key(name: str) -> str:
+def plain_name(name: str) -> str:
+    """A name without what spellings differ in: case, spaces, underscores and brackets."""
     return re.sub(r"[\s_'()\[\]]|(?<=\w)-", "", unicodedata.normalize("NFKC", name).casefold()) or name or "_"
 
 

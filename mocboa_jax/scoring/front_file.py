@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .front_columns import ColumnNames, Columns
+from .front_runs import find_runs, some
 from .text_numbers import is_number, read_number
 from .text_table import Row, read_table
 
@@ -24,7 +24,7 @@ class FrontFile(NamedTuple):
 
     x: np.ndarray | None
     f: np.ndarray | None
-    label_names: tuple[str, ...]  # those of "variant" and "seed" that the file has
+    label_names: tuple[str, ...]  # what tells the runs apart, such as "algorithm" and "seed", or "block"
     runs: dict[tuple[str, ...], list[int]]  # the rows of each run, by its labels
     notes: list[str]  # what was skipped or assumed
 
@@ -42,9 +42,8 @@ def read_front(
     """Read a problem's points. The keywords are the flags of `mocboa score`; `decimal` is "." or ","."""
     names = ColumnNames(variable_names, objective_names)
     try:
-        rows, separator, notes = read_table(
-            path, names.is_name, skip=skip or 0, encoding=encoding, decimal=decimal
-        )
+        table = read_table(path, names.is_name, skip=skip or 0, encoding=encoding, decimal=decimal)
+        rows, separator, notes = table.rows, table.separator, table.notes
         header = _find_header(rows, names, separator)
         body, skipped = _divide(rows, header)
         if header is None:
@@ -60,20 +59,19 @@ def read_front(
         wanted = [[row[index] for index in found.x + found.f] for row in cells]
         mark = decimal or _decimal_mark(lines, wanted, separator)
         values = _values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
-        runs = _runs(lines, cells, found.labels)
+        spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
+        runs = find_runs(table, header, body, spare)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for line, cell in itertools.islice(_marked_cells(lines, wanted, "," if mark == "." else "."), 1):
         notes.append(f"Line {line}: {cell!r} was read as {read_number(cell, mark):.15g}.")
     if skipped:
-        notes.append(f"Lines skipped as text: {_some([str(row.line) for row in skipped])}.")
-    used = {*found.x, *found.f, *found.labels.values()}
-    if ignored := [repr(name) for index, name in enumerate(header_cells) if index not in used and name]:
-        notes.append(f"Columns ignored: {_some(ignored)}.")
+        notes.append(f"Lines skipped as text: {some([str(row.line) for row in skipped])}.")
+    notes += runs.notes
     if header is None and columns is None:
-        notes.append(f"With no header, the columns were taken as {_some(header_cells)}.")
+        notes.append(f"With no header, the columns were taken as {some(header_cells)}.")
     x, f = np.hsplit(values, [len(found.x)])
-    return FrontFile(x if found.x else None, f if found.f else None, tuple(found.labels), runs, notes)
+    return FrontFile(x if found.x else None, f if found.f else None, runs.label_names, runs.rows, notes)
 
 
 def _find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
@@ -144,8 +142,8 @@ def _refuse_unknown_header(skipped: list[Row], first: Row, names: ColumnNames) -
     for row in skipped:
         if row.line < first.line and not row.is_comment and _width(row) == _width(first) > 1:
             raise InputError(
-                f"line {row.line} names the columns {_some(list(map(repr, row.cells)))}; expected "
-                f"{_some(names.variables)} or {_some(names.objectives or ['f1', '...'])}: "
+                f"line {row.line} names the columns {some(list(map(repr, row.cells)))}; expected "
+                f"{some(names.variables)} or {some(names.objectives or ['f1', '...'])}: "
                 "rename them, or take them in order with --columns x or --columns f"
             )
 
@@ -209,19 +207,3 @@ def _values(lines: list[int], cells: list[list[str]], header: list[str], mark: s
             )
         values[index] = numbers
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def _runs(
-    lines: list[int], cells: list[list[str]], labels: dict[str, int]
-) -> dict[tuple[str, ...], list[int]]:
-    runs: dict[tuple[str, ...], list[int]] = {}
-    for index, row in enumerate(cells):
-        run = tuple(unicodedata.normalize("NFC", row[column]) for column in labels.values())
-        if "" in run:
-            raise InputError(f"line {lines[index]} has no {list(labels)[run.index('')]}")
-        runs.setdefault(run, []).append(index)
-    return runs
-
-
-def _some(words: list[str]) -> str:
-    return ", ".join(words if len(words) <= 8 else [*words[:6], "...", words[-1]])

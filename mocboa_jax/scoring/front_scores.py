@@ -1,5 +1,6 @@
 """Scoring the points of a file against a problem."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import moocore
@@ -37,21 +38,14 @@ def score_front(front: FrontFile, problem: Space, reference: list[float] | None 
     fronts = {labels: _non_dominated(f[rows[kept[rows]]]) for labels, rows in runs.items()}
 
     known = problem.benchmark or Benchmark(family="")
-    scores: dict[str, list[float]] = {}
+    scores: dict[str, Sequence[str | float]] = {}
     sets = list(fronts.values())
     if objectives == 1:
         scores["best"] = [points[0, 0] * signs[0] if len(points) else np.nan for points in sets]
     if known.frame is not None:
         scores["relative_hv"] = [relative_hv(points, known.frame) for points in sets]
     elif reference is None and objectives != 1:
-        frame = shared_frame(sets)
-        scores["shared_hv"] = [relative_hv(points, frame) if frame else 0.0 for points in sets]
-        if frame is not None:
-            notes.append(
-                f"{problem.name} has no fixed frame, so shared_hv uses this file's own: ideal "
-                f"{_point(frame.ideal * signs)}, nadir {_point(frame.nadir * signs)}. "
-                "To compare files, give each the same --reference."
-            )
+        scores |= _compared(sets, signs, problem.name, notes)
     if reference is not None:
         scores["hypervolume"] = [volume_below(points, reference * signs) for points in sets]
         if kept.any() and not any(scores["hypervolume"]):
@@ -65,16 +59,45 @@ def score_front(front: FrontFile, problem: Space, reference: list[float] | None 
     if not all(is_exact(*points.shape) for points in sets):
         notes.append(f"With this many points of {objectives} objectives, hypervolume is approximated.")
 
+    told_apart = f", told apart by {', '.join(front.label_names)}" if len(runs) > 1 else ""
+    notes.insert(0, f"Found {len(runs):,} run{'s' * (len(runs) > 1)}{told_apart}.")
+
+    taken = {"points", *checked.faults, "dominated", "scored", *scores}
+    label_names = [repr(name) if name in taken else name for name in front.label_names]
     table: list[dict[str, str | float]] = []
     for index, (labels, rows) in enumerate(runs.items()):
         table.append(
-            dict(zip(front.label_names, labels, strict=True))
+            dict(zip(label_names, labels, strict=True))
             | {"points": len(rows)}
             | {fault: int(mask[rows].sum()) for fault, mask in checked.faults.items()}
             | {"dominated": int(kept[rows].sum()) - len(sets[index]), "scored": len(sets[index])}
             | {name: values[index] for name, values in scores.items()}
         )
     return Scores(table, notes)
+
+
+def _compared(
+    sets: list[np.ndarray], signs: np.ndarray, name: str, notes: list[str]
+) -> dict[str, Sequence[str | float]]:
+    """Scores in a frame around the sets themselves, which can rank them and no more."""
+    frame = shared_frame(sets)
+    if frame is None:
+        return {"shared_hv": [0.0] * len(sets)}
+    if len(sets) == 1:
+        notes.append(
+            f"{name} has no fixed frame, and a lone run has no rival: for a score, give --reference."
+        )
+        return {"shared_hv": ["-"]}
+    notes.append(
+        f"{name} has no fixed frame, so shared_hv only ranks this file's runs, and does not say how good "
+        f"they are. Its frame is their own: ideal {_point(signs * frame.ideal)}, nadir "
+        f"{_point(signs * frame.nadir)}. To compare files, give each the same --reference."
+    )
+    volumes = np.array([relative_hv(points, frame) for points in sets])
+    return {
+        "rank": (1 + np.searchsorted(np.sort(-volumes), -volumes)).tolist(),
+        "shared_hv": volumes.tolist(),
+    }
 
 
 def _non_dominated(f: np.ndarray) -> np.ndarray:

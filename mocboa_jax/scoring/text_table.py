@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..files import read_limited
 from .text_numbers import is_number
 
 MAX_BYTES = 64 * 2**20
@@ -18,7 +19,7 @@ MAX_CELLS = 5_000_000
 
 _SEPARATORS = "\t;|, "  # of two that fit equally well, the earlier is taken
 _SAMPLE_ROWS = 100
-_COMMENT = re.compile(r"[ \t]*(#(?!N/A|[A-Z/0]+[!?])|%)[#% ]*")
+_COMMENT = re.compile(r"[ \t]*(#(?!N/A|[A-Z/0]+[!?])|%|//)[#% ]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"))
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -46,6 +47,8 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     rows: list[Row]  # none is empty
     separator: str
+    blank_lines: list[int]  # not a spreadsheet's empty rows, which keep their separators
+    bare_comments: list[int]  # lines with a comment's mark and nothing else
     notes: list[str]
 
 
@@ -54,7 +57,9 @@ def read_table(
 ) -> Table:
     """The rows after the first `skip` lines. `is_name` knows the cells that a header may hold."""
     text, notes = _decode(_read_bytes(path), encoding)
-    lines = list(itertools.islice(io.StringIO(text.translate(_INVISIBLE), newline=None), MAX_LINES + 1))
+    # On Windows, Python's csv module ends a line with \r\r\n unless it is told otherwise.
+    text = text.translate(_INVISIBLE).replace("\r\r\n", "\n")
+    lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_LINES + 1))
     if len(lines) > MAX_LINES:
         raise InputError(f"it has more than {MAX_LINES:,} lines; split it")
     lines[:skip] = ["\n"] * len(lines[:skip])
@@ -67,7 +72,9 @@ def read_table(
         separator = max(fits, key=fits.__getitem__)
     if separator != " " and text.count(separator) > MAX_CELLS:
         raise _too_many_cells()
-    return Table(list(_split(lines, separator)), separator, notes)
+    blank = [n for n, line in enumerate(lines, 1) if not line.strip() and separator not in line.strip(" ")]
+    bare = [n for n, line in enumerate(lines, 1) if _COMMENT.fullmatch(line.rstrip())]
+    return Table(list(_split(lines, separator)), separator, blank, bare, notes)
 
 
 def _too_many_cells() -> InputError:
@@ -75,13 +82,7 @@ def _too_many_cells() -> InputError:
 
 
 def _read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"it is larger than {MAX_BYTES // 2**20} MiB; split it")
+    content = read_limited(path, MAX_BYTES, "split it")
     for start, kind in _BINARY_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"it is {kind}, not text; save the points as CSV")

@@ -79,15 +79,63 @@ def test_variables_are_evaluated_afresh(score, monkeypatch, problem):
 @pytest.mark.parametrize("problem", ["traced", "black_box"])
 def test_objectives_are_taken_in_the_users_signs(score, problem):
     [row], notes = score("Cost,Gain\n1,1\n2,3\n3,2\nNaN,9\n", f"mine.py:{problem}")
-    assert row == {
-        "points": 4,
-        "failed": 1,
-        "dominated": 1,
-        "scored": 2,
-        "shared_hv": pytest.approx(0.21 / 1.21),
-    }
-    assert "feasibility was not checked" in notes
-    assert "ideal (1, 3), nadir (2, 1)" in notes
+    assert row == {"points": 4, "failed": 1, "dominated": 1, "scored": 2, "shared_hv": "-"}
+    assert "feasibility was not checked" in notes and "for a score, give --reference" in notes
+
+
+def test_with_no_fixed_frame_runs_are_only_ranked(score):
+    rows, notes = score("run,Cost,Gain\na,2,1\nb,1,1\nb,2,3\n", "mine.py:traced")
+    assert [row["rank"] for row in rows] == [2, 1]
+    assert [row["shared_hv"] for row in rows] == pytest.approx([0.01 / 1.21, 0.21 / 1.21])
+    assert "only ranks this file's runs" in notes and "ideal (1, 3), nadir (2, 1)" in notes
+
+
+TWO_RUNS = {
+    "algorithm and run": "algorithm,run,f1,f2\na,1,{0}\na,1,{1}\nb,1,{2}\nb,1,{3}\n",
+    "interleaved": "Run ID,f1,f2\n1,{0}\n2,{2}\n1,{1}\n2,{3}\n",
+    "generations": "generation,f1,f2\n10,{0}\n10,{1}\n20,{2}\n20,{3}\n",
+    "trials that number points": "method,trial,f1,f2\na,0,{0}\na,1,{1}\nb,0,{2}\nb,1,{3}\n",
+    "unknown text": "Verfahren,f1,f2\na,{0}\nb,{2}\na,{1}\nb,{3}\n",
+    "unknown numbers": "f1,f2,rate\n{0},0.1\n{1},0.1\n{2},0.2\n{3},0.2\n",
+    "a label named as a score": "points,f1,f2\n50,{0}\n50,{1}\n90,{2}\n90,{3}\n",
+    "blank line": "{0}\n{1}\n\n{2}\n{3}\n\n",
+    "double spacing": "{0}\n\n{1}\n\n\n{2}\n\n{3}\n",
+    "bare #": "#\n{0}\n{1}\n#\n{2}\n{3}\n#\n",
+    "comments": "f1,f2\n# first\n{0}\n{1}\n# second\n{2}\n{3}\n",
+    "NumPy's header": "# f1,f2\n{0}\n{1}\n\n{2}\n{3}\n",
+    "joined files": "f1,f2\n{0}\n{1}\nf1,f2\n{2}\n{3}\n",
+    "joined files of one seed": "seed,f1,f2\n0,{0}\n0,{1}\nseed,f1,f2\n0,{2}\n0,{3}\n",
+    "joined by pandas": ",f1,f2\n0,{0}\n1,{1}\n0,{2}\n1,{3}\n",
+    "MOEA Framework": "# Objectives = 2\n//NFE=100\n//ElapsedTime=0.2\n{0}\n{1}\n#\n//NFE=200\n{2}\n{3}\n#\n",
+}
+ONE_RUN = {
+    "empty rows in a table": "f1,f2\n{0}\n{1}\n\n{2}\n,\n{3}\n",
+    "an empty row, no header": "{0}\n{1}\n,\n{2}\n{3}\n",
+    "a point struck out": "{0}\n{1}\n#0.1,0.1\n{2}\n{3}\n",
+    "doubled line ends": "{0}\r\r\n{1}\r\r\n{2}\r\r\n{3}\r\r\n",
+    "Optuna's trials": "trial,f1,f2\n0,{0}\n1,{1}\n2,{2}\n3,{3}\n",
+    "facts of points": "f1,f2,rank,bolts\n{0},0,4\n{1},0,6\n{2},1,4\n{3},1,6\n",
+}
+FOUR_POINTS = ("0.25,0.5", "0.5,0.4", "0.64,0.2", "0.81,0.1")
+
+
+@pytest.mark.parametrize("form", [*TWO_RUNS, *ONE_RUN])
+def test_separate_runs_are_never_merged_and_one_is_never_split(score, form):
+    content, volumes = (TWO_RUNS[form], [0.425, 0.307]) if form in TWO_RUNS else (ONE_RUN[form], [0.516])
+    rows, notes = score(content.format(*FOUR_POINTS), "mine.py:known", "--reference", "1,1")
+    assert [row["hypervolume"] for row in rows] == pytest.approx(volumes)
+    assert sum(row["points"] for row in rows) == 4 and f"Found {len(volumes)} run" in notes
+
+
+def test_a_snapshot_with_no_point_is_a_run(score):
+    rows, _ = score("//NFE=100\n#\n//NFE=200\n0.5 0.5\n#\n", "mine.py:known", "--reference", "1,1")
+    assert [(row["NFE"], row["hypervolume"]) for row in rows] == [(100, 0), (200, 0.25)]
+
+
+def test_a_guessed_column_can_be_overruled(score):
+    content = TWO_RUNS["unknown text"].format(*FOUR_POINTS)
+    assert "'Verfahren' groups the rows" in score(content, "mine.py:known")[1]
+    assert len(score(content, "mine.py:known", "--columns", "_,f")[0]) == 1
 
 
 def test_each_run_of_our_own_file_is_scored_and_its_objectives_are_not_trusted(score):
@@ -144,6 +192,7 @@ def test_no_point_scores_zero(score, problem, content):
         ("1,2\n", ["mine.py:traced", "--reference", "1;2"], "one finite number an objective"),
         ("1,2\n", ["mine.py:traced", "--columns", "x"], "names 3 columns, but the file has 2"),
         ("1,2\n", ["mine.py:traced", "--encoding", "runic"], "unknown --encoding"),
+        ("# f1 f2\n1 2\n# f2 f1\n3 4\n", ["mine.py:traced"], "line 3 has the columns of line 1 in another"),
         ("1,2\n", ["zdt1", "--option", "shift"], "--option takes NAME=VALUE"),
         ("1,2\n", ["mine.py:traced", "--skip", "-1"], "--skip must be from 0"),
         ("x1,x2,x3\n0,0,0\n", ["mine.py:black_box"], "failed on every point, first with ArithmeticError"),
