@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, shortened
 from ..modelling.loading import load_attribute, names_a_file
+
+_LONGEST_MESSAGE = 1_000  # letters; a message may quote a value of any length
 
 
 @contextmanager
@@ -15,7 +17,7 @@ def blaming(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise InputError(shortened(f"{key}: {error}", _LONGEST_MESSAGE)) from None
 
 
 def as_list(given: Any) -> list[Any]:

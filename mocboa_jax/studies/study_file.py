@@ -8,9 +8,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, shortened, unknown_name
+from ..files import read_limited
 
 MAX_BYTES = 2**20
+MAX_KEY_PARTS = 16  # a study needs 3
+
+# tomllib takes time and memory as the square of a key's parts, and Python as that of a number's digits.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
+_LONG_NUMBER = re.compile(r"(?<![\w.])(?:0x[0-9A-Fa-f_]{300}|0[ob][0-9_]{300}|[0-9][0-9_]{300})")
 
 # What word processors and web pages put in place of plain quotes and spaces.
 _PLAIN = str.maketrans(
@@ -47,24 +55,31 @@ def find_study(reference: str | Path) -> Path:
 def read_study(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
     text = _read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError):
-        text = text.translate(_PLAIN)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not TOML: {error}{_culprit(text, str(error))}") from None
+    for reading in dict.fromkeys([text, text.translate(_PLAIN)]):
+        _refuse_slow_text(path, reading)
+        try:
+            return tomllib.loads(reading)
+        except (ValueError, RecursionError) as error:
+            cause = shortened(str(error), 200) + _culprit(reading, str(error))
+    raise InputError(f"{path} is not TOML: {cause}")
+
+
+def _refuse_slow_text(path: Path, text: str) -> None:
+    faults = {
+        _LONG_KEY: f"a key of more than {MAX_KEY_PARTS} parts",
+        _LONG_NUMBER: "a number of over 300 digits",
+    }
+    for pattern, fault in faults.items():
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"{path}: line {line} has {fault}")
 
 
 def _read_text(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is larger than 1 MiB, the limit of a study file")
+        content = read_limited(path, MAX_BYTES, "that is the limit of a study file")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     try:
         text, guessed = content.decode(json.detect_encoding(content)), False
     except UnicodeError:
@@ -73,12 +88,12 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path} is not text; expected a TOML file")
     if guessed:
         warnings.warn(f"{path} is not UTF-8 and was read as Windows-1252; save it as UTF-8", stacklevel=2)
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def _culprit(text: str, message: str) -> str:
     """The line that the parser stopped at, which holds the key."""
-    place = re.search(r"at line (\d+)", message)
+    place = re.search(r"at line (\d+), column \d+\)$", message)
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
     hint = "; write paths with / in place of \\" if "\\" in line else ""
     if re.search(r"=\s*\d{1,3}(,\d{3})+\b", line):

@@ -137,8 +137,12 @@ def test_a_file_means_the_same_however_it_was_saved(content, tmp_path):
         (b'problems = ["C:\\Users\\beam.py:problem"]\n', "line 1.*write paths with /"),
         (b"PK\x03\x04\x00\x00\xff", "is not text"),
         (b"#" * (2**20 + 1), "larger than 1 MiB"),
+        (b"a." * 200_000 + b"a = 1", "line 1 has a key of more than 16 parts"),
+        (b"\n[" + b"'a' . \"b\"." * 2_000 + b"c]", "line 2 has a key of more than 16 parts"),
+        (b"seeds = 0x" + b"f" * 400_000, "line 1 has a number of over 300 digits"),
+        (b"a" * 400_000 + b" = 1", r"unknown key 'a{39}\.\.\.a{39}'"),
     ],
-    ids=["empty", "thousands", "backslash", "binary", "large"],
+    ids=["empty", "thousands", "backslash", "binary", "large", "dotted", "table", "number", "word"],
 )
 def test_a_file_that_cannot_be_read_says_why(content, message, tmp_path):
     (tmp_path / "study.toml").write_bytes(content)
