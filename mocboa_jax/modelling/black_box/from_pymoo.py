@@ -1,6 +1,7 @@
 """A pymoo problem as a black box. pymoo itself is never imported."""
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,10 @@ import numpy as np
 from ...errors import InputError
 from ..space import Evaluation
 from .problem import BlackBoxProblem
+
+# pymoo declares these as plain integers: only the operators that a user picks keep them permutations.
+_PERMUTATIONS = ("TravelingSalesman", "FlowshopScheduling")
+_FEWEST_IN_AN_ORDER = 4  # with fewer variables, the bounds of a permutation are too common to be a sign
 
 
 def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
@@ -18,6 +23,7 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
     """
     if isinstance(problem, type) or not (hasattr(problem, "n_obj") and hasattr(problem, "evaluate")):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, got {problem!r:.60}")
+    _refuse_other_variables(problem)
     # Point by point, an exception costs one evaluation. A runner of the user's own needs the batch.
     looped = problem.elementwise and type(problem.elementwise_runner).__name__.startswith("Looped")
     lower: Any
@@ -35,7 +41,34 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
             lower = np.broadcast_to(lower, problem.n_var) if np.size(lower) == 1 else lower
         if _whole_type(problem):
             known["integer"] = range(np.size(lower))
+            if "integer" not in options and _may_be_an_order(lower, upper):
+                warnings.warn(
+                    f"{known['name']} has the bounds of a permutation, but its variables are searched as "
+                    "separate integers, which may repeat; if that is meant, pass "
+                    f"integer=range({np.size(lower)})",
+                    stacklevel=2,
+                )
     return BlackBoxProblem(functools.partial(_evaluate, problem), lower, upper, **known | options)
+
+
+def _refuse_other_variables(problem: Any) -> None:
+    name = type(problem).__name__
+    if any(kind.__name__ in _PERMUTATIONS for kind in type(problem).__mro__):  # pymoo's wrappers inherit
+        raise InputError(
+            f"the variables of {name} are a permutation, which cannot be searched as such; write a "
+            "BlackBoxProblem with one number in 0..1 an item, and take np.argsort(x) as the order"
+        )
+    if isinstance(problem.vtype, type) and np.dtype(problem.vtype).kind not in "biuf":
+        raise InputError(f"the variables of {name} are {problem.vtype.__name__}; expected float, int or bool")
+
+
+def _may_be_an_order(lower: Any, upper: Any) -> bool:
+    count, low, high = np.size(lower), np.unique(lower).tolist(), np.unique(upper).tolist()
+    return count >= _FEWEST_IN_AN_ORDER and (low, high) in (
+        ([0], [count - 1]),
+        ([0], [count]),
+        ([1], [count]),
+    )
 
 
 def _evaluate(problem: Any, x: np.ndarray) -> Evaluation:

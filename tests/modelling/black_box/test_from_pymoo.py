@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.problems import get_problem
+from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
+from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 
 import mocboa_jax as mj
 
@@ -60,3 +63,25 @@ def test_an_integer_problem_can_index_with_its_variables():
 def test_what_cannot_be_run_is_refused(given, message):
     with pytest.raises(mj.InputError, match=message):
         mj.from_pymoo(given)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (create_random_tsp_problem(8), "are a permutation"),
+        (ConstraintsAsPenalty(create_random_tsp_problem(8)), "are a permutation"),
+        (FlowshopScheduling(np.ones((3, 6))), "are a permutation"),
+        (Problem(n_var=2, xl=0, xu=1, vtype=object), "are object; expected float"),
+    ],
+)
+def test_variables_that_we_lack_are_refused(given, message):
+    with pytest.raises(mj.InputError, match=message):
+        mj.from_pymoo(given)
+
+
+def test_integers_that_may_be_an_order_get_a_warning(recwarn):
+    route = Problem(n_var=6, xl=0, xu=5, vtype=int)
+    mj.from_pymoo(route, integer=range(6))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="bounds of a permutation"):
+        mj.from_pymoo(route)
