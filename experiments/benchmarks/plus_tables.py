@@ -29,7 +29,7 @@ def best_published(problem: str) -> list[str]:
 def competition() -> None:
     targets = {row["problem"]: row for row in read_rows("targets")}
     rows = [row | targets[row["problem"]] for row in read_rows("competition")]
-    scores = ("median", "worst", "pymoo_nsga2", "prototype")
+    scores = ("mean", "median", "worst", "pymoo_nsga2", "prototype")
     lines = [
         [
             row["problem"].removeprefix("rwmop"),
@@ -42,8 +42,9 @@ def competition() -> None:
     ]
     scored = [row for row in rows if mj.get_problem(row["problem"]).benchmark.scored]
     means = [f"{statistics.fmean(float(row[name]) for row in scored):.4f}" for name in scores]
-    header = ["Problem", "Median", "Worst", "pymoo NSGA-II", "Prototype", "Jacobians", "`competition_hv`"]
-    table([*header, "Best published", "By"], [*lines, [f"Mean of {len(scored)}", *means, *[""] * 4]])
+    header = ["Problem", "Mean", "Median", "Worst", "pymoo NSGA-II", "Prototype", "Jacobians"]
+    header += ["`competition_hv`", "Best published", "By"]
+    table(header, [*lines, [f"Mean of {len(scored)}", *means, *[""] * 4]])
     feasible, runs = (sum(int(row[name]) for row in rows) for name in ("feasible_runs", "runs"))
     print(f"{feasible:,} of {runs:,} runs are feasible.\n")
 
