@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import replacing, spreadsheet_text
+from ..files import naming, replacing, spreadsheet_text
 from ..results import tables
 from ..results.result import Result
 from .picture import Painter
@@ -48,14 +48,17 @@ def write_run(result: Result, folder: Path, painter: Painter) -> None:
         )
         _write_csv(paths["runs.csv"], tables.runs(result))
         _write_csv(paths["history.csv"], tables.history(result))
-        painter.draw(paths["fronts.png"], *result._plotted())
+        with naming(paths["fronts.png"]):
+            painter.draw(paths["fronts.png"], *result._plotted())
         frame = result.frame and vars(result.frame)
         described = {"format": FORMAT, "version": FORMAT_VERSION, **result.info, "frame": frame}
-        paths["run.json"].write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
+        described["frame_is_fixed"] = result.frame_is_fixed
+        with naming(paths["run.json"]):
+            paths["run.json"].write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
 
 
 def _write_csv(path: Path, parts: Iterable[tables.Columns]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with naming(path), path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         for number, columns in enumerate(parts):
             if number == 0:

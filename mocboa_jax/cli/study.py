@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..studies.study_file import find_study
 from . import runtime
+from .columns import lined_up
 
 if TYPE_CHECKING:
     from ..studies.outcome import StudyOutcome
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a study file, or a shipped one: quick, paper, competition, ablation",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="the study's folder; runs in it are reused")
-    parser.add_argument("--seeds", type=int, metavar="N", help="in place of the file's")
+    parser.add_argument("--seeds", type=float, metavar="N", help="in place of the file's")
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument(
         "--check", action="store_true", help="check the file and count the runs; run nothing"
@@ -66,13 +67,19 @@ def execute(arguments: argparse.Namespace) -> int:
 def _print_summary(outcome: "StudyOutcome") -> None:
     import numpy as np
 
+    from ..indicators.scores import against_best
+
     done = np.sum([problem.done.sum(1) for problem in outcome.problems], axis=0)
     feasible = np.sum([problem.feasible.sum(1) for problem in outcome.problems], axis=0)
     # A mean over problems that some variants lack would compare unlike things.
-    scores = [p.hypervolume for p in outcome.problems if p.scored and p.best is None and p.done.all()]
-    width = max(len("variant"), *(len(variant.name) for variant in outcome.variants))
-    last = f"  mean hypervolume on {len(scores)} problems" if scores else ""
-    print(f"{'variant':<{width}}  {'runs':>7}  feasible{last}")
-    for row, variant in enumerate(outcome.variants):
-        mean = f"  {np.mean([score[row] for score in scores]):.4f}" if scores else ""
-        print(f"{variant.name:<{width}}  {done[row]:>7}  {feasible[row]:>8}{mean}")
+    complete = [p for p in outcome.problems if p.scored and p.best is None and p.done.all()]
+    columns = {"variant": [variant.name for variant in outcome.variants], "runs": done, "feasible": feasible}
+    if fixed := [p.hypervolume for p in complete if p.frame_is_fixed]:
+        means = np.mean(fixed, axis=(0, 2))
+        columns[f"mean hypervolume on {len(fixed)} problems"] = [f"{mean:.4f}" for mean in means]
+    shared = [p.hypervolume for p in complete if not p.frame_is_fixed and p.hypervolume.any()]
+    if shared and len(outcome.variants) > 1:
+        means = np.mean([against_best(volumes, volumes) for volumes in shared], axis=(0, 2))
+        heading = f"against the best run, on {len(shared)} problems with no fixed scale"
+        columns[heading] = [f"{mean:z.2%}" for mean in means]
+    print(lined_up([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))

@@ -18,6 +18,7 @@ from ..modelling.black_box.problem import BlackBoxProblem
 from ..modelling.problem import Problem, data_like
 from ..modelling.space import Space
 from ..results.result import Result
+from ..results.wide_box import warn_of_wide_box
 from .checkpoint import Checkpoint
 from .collect import Collector
 from .driver import Driver
@@ -129,6 +130,8 @@ def run_plan(
         warnings.warn(
             f"every evaluation of {problem.name} gave NaN or infinity; the fronts are empty", stacklevel=3
         )
+    for result in results:
+        warn_of_wide_box(result)
     return results
 
 

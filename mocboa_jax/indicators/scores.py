@@ -91,6 +91,11 @@ def shared_frame(fronts: Iterable[ArrayLike]) -> Frame | None:
     return Frame(tuple(ideal.tolist()), tuple(nadir.tolist()))
 
 
+def against_best(volumes: ArrayLike, rivals: np.ndarray) -> np.ndarray:
+    """How scores in a shared frame are shown: 0 for the best of `rivals`, and -1 for no volume."""
+    return np.divide(volumes, np.nanmax(rivals) or 1) - 1
+
+
 def is_exact(points: int, objectives: int) -> bool:
     """Whether the volume of this many non-dominated points is computed exactly."""
     return objectives <= 4 or points <= _EXACT_POINTS.get(objectives, _EXACT_POINTS_BEYOND)

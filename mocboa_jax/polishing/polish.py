@@ -100,7 +100,8 @@ def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) 
     evaluations += result.info.get("polish", {}).get("evaluations", 0 * evaluations)
     info = result.info | {
         # The frame stays, so that the hypervolumes before and after can be compared.
-        "problem": result.info["problem"] | {"frame": result.frame and vars(result.frame)},
+        "problem": result.info["problem"]
+        | {"frame": result.frame and vars(result.frame), "frame_is_fixed": result.frame_is_fixed},
         "polish": {
             "evaluations": evaluations.tolist(),
             "derivatives": refinement.derivatives,

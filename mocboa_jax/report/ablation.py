@@ -40,7 +40,7 @@ def heat_maps(study: StudyStatistics) -> Iterator[HeatMap]:
         return
     ranking = study.contests[0].overall
     problems, variants = ranking.problems, study.outcome.variants
-    if np.isnan(ranking.mean_hypervolume).any():
+    if not ranking.has_fixed_scale:
         measure, scores = "rank", np.array([problem.places for problem in problems])
     else:
         measure, scores = "hypervolume", np.array([[s.mean for s in p.summaries] for p in problems])

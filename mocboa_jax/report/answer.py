@@ -6,7 +6,7 @@ import numpy as np
 
 from ..studies.statistics import LEVEL, seeds_needed
 from ..studies.statistics_of_study import Ranking, StudyStatistics
-from .wording import counted, fixed, listed, number, p_value, percent
+from .wording import counted, fixed, listed, number, p_value, percent, score
 
 _FAILURES_SHOWN = 5
 _MOST_NAMED = 4
@@ -96,9 +96,10 @@ def _evidence(study: StudyStatistics, ranking: Ranking) -> list[str]:
     names = study.variants
     if len(ranking.problems) == 1:
         problem = ranking.problems[0]
-        means = [number(problem.summaries[v].mean, problem.digits) for v in (first, second)]
+        means = [score(problem, problem.summaries[v].mean) for v in (first, second)]
+        mean = "Against the best run, the mean" if problem.only_compares else "The mean"
         return [
-            f"The mean is {means[0]} for {names[first]} and {means[1]} for {names[second]}, which comes next "
+            f"{mean} is {means[0]} for {names[first]} and {means[1]} for {names[second]}, which comes next "
             f"(rank-sum test with Holm's correction, p {_equals(problem.tests.p_holm[first, second])}). "
             f"A run of the first beats one of the second {percent(problem.tests.effect[first, second])} "
             "of the time, with ties counting half."
@@ -116,7 +117,7 @@ def _evidence(study: StudyStatistics, ranking: Ranking) -> list[str]:
         f"{fixed(test.mean_ranks[1], 2)} for {names[second]}, which comes next."
     )
     volumes = ranking.mean_hypervolume
-    if volumes.max() > volumes[0] * (1 + 1e-9):  # more than rounding
+    if ranking.has_fixed_scale and volumes.max() > volumes[0] * (1 + 1e-9):  # more than rounding
         finding += (
             f" The highest mean hypervolume, {number(volumes.max())}, belongs to "
             f"{names[ranking.variants[volumes.argmax()]]}; {names[first]} has {number(volumes[0])}."
@@ -164,10 +165,15 @@ def _cautions(study: StudyStatistics) -> list[str]:
             f"No run is feasible on {counted(len(unsolved), 'problem')}, where all variants tie: "
             f"{listed(unsolved, 8)}."
         )
+    if unscaled := [problem.name for problem in study.problems if problem.only_compares]:
+        cautions.append(
+            f"There is no fixed scale for {listed(unscaled, 8)}. Hypervolume is shown against the best of "
+            "this study's runs there, which compares them and does not say how good they are."
+        )
     if ignoring := [variant.name for variant in outcome.variants if variant.ignores_constraints]:
         cautions.append(
             f"Constraints were ignored by {listed(ignoring)}. Ranks and tests count only the points that "
-            "are truly feasible."
+            "are truly feasible, and a run is feasible if it returned one."
         )
     return cautions
 

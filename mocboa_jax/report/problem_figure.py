@@ -1,5 +1,6 @@
 """One problem's figure: box plots, progress against evaluations, and fronts."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from ..indicators.scores import against_best
 from ..results.plots.fronts import draw_fronts, projection_for
 from ..results.plots.style import (
     AS_TEXT,
@@ -42,6 +44,13 @@ def problem_figure(problem: ProblemStatistics, reference: int) -> Picture:
     names = [label(outcome.variants[variant], 38, lines=2) for variant in shown]
     has_fronts, objectives = outcome.best is None, outcome.objective_names
     measure = "Hypervolume" if has_fronts else label(f"Best {objectives[0]}", 36)
+    if problem.only_compares:
+        measure, volumes = "Hypervolume against best run, %", outcome.hypervolume
+        outcome = dataclasses.replace(
+            outcome,
+            hypervolume=100 * against_best(volumes, volumes),
+            history_hypervolume=100 * against_best(outcome.history_hypervolume, volumes),
+        )
 
     # Sizes are worked out here, in inches: a layout engine would draw each of 50 figures twice more.
     name_inches = 1.05 * max(map(inches_wide, names))  # hinting can widen a line
@@ -137,7 +146,7 @@ def _draw_boxes(
     axes.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors=colours, alpha=0.3))
     axes.add_collection(LineCollection(lines, colors="#333333", linewidths=0.8))
     axes.set_ylim(len(shown) - 0.4, -0.6)
-    if outcome.best is None and not axes.dataLim.x1:
+    if outcome.best is None and not axes.dataLim.x1 and outcome.frame_is_fixed:
         axes.set_xlim(_ALL_ZERO)
     set_number_axis(axes.xaxis, measure, 6)
     if outcome.best is not None and _spans_decades(scores[shown]):
@@ -166,7 +175,7 @@ def _draw_history(
         axes.plot(evaluations, median, color=style.colour, linestyle=style.dashes, linewidth=1, **marks)
     axes.set_xlim(left=0)
     axes.set_axisbelow(True)
-    if outcome.best is None and not axes.dataLim.y1:
+    if outcome.best is None and not axes.dataLim.y1 and outcome.frame_is_fixed:
         axes.set_ylim(_ALL_ZERO)
     set_number_axis(axes.xaxis, "Evaluations", 4)
     set_number_axis(axes.yaxis, measure, 5)

@@ -9,7 +9,7 @@ from ..studies.statistics import summarise
 from ..studies.statistics_of_study import Contest, ProblemStatistics, StudyStatistics
 from .answer import certainty, wins
 from .markup import Strong, Table
-from .wording import MINUS, NOTHING, counted, fixed, listed, number, p_value, percent
+from .wording import MINUS, NOTHING, counted, deviation, fixed, listed, number, p_value, percent, score
 
 FEW_VARIANTS = 10  # as many as one table's columns, or one figure, can show
 _MOST_HEADER_LETTERS = 120
@@ -36,9 +36,11 @@ def ranking_table(study: StudyStatistics, name: str, contest: Contest) -> Table:
     columns = {
         "Variant": study.names(ranking.variants),
         "Mean rank": [fixed(rank, 2) for rank in ranking.test.mean_ranks],
-        "Mean hypervolume": [number(mean) for mean in ranking.mean_hypervolume],
+        "Mean hypervolume": [
+            number(mean) if ranking.has_fixed_scale else NOTHING for mean in ranking.mean_hypervolume
+        ],
         "Feasible runs": [percent(share) for share in ranking.feasible_share],
-        "Performance score": [fixed(score, 3) for score in ranking.performance_scores],
+        "Performance score": [fixed(share, 3) for share in ranking.performance_scores],
         _MARKS: [_tally(ranking.problems, variant, reference) for variant in ranking.variants],
     }
     columns = {head: cells for head, cells in columns.items() if set(cells) != {NOTHING}}
@@ -85,7 +87,12 @@ def means_tables(
 
 def other_measure_tables(study: StudyStatistics, measure: str) -> Iterator[Table]:
     problems = [problem for problem in study.problems if getattr(problem.outcome, measure) is not None]
-    cells = [[number(summarise(runs).mean) for runs in getattr(p.outcome, measure)] for p in problems]
+    in_frame = measure == "unchecked_hypervolume"
+    means = [[summarise(runs).mean for runs in getattr(p.outcome, measure)] for p in problems]
+    cells = [
+        [score(problem, mean) if in_frame and problem.only_compares else number(mean) for mean in row]
+        for problem, row in zip(problems, means, strict=True)
+    ]
     if problems:
         caption = f"Mean over the runs: {OTHER_MEASURES[measure]}. No rank or test on this page uses it."
         yield from _problems_by_variants(study, measure.replace("_", "-"), caption, problems, cells)
@@ -114,8 +121,8 @@ def problem_table(study: StudyStatistics, name: str, problem: ProblemStatistics)
         test = [p_value(tests.p_holm[variant, reference]), fixed(tests.effect[variant, reference], 2), mark]
         rows.append([study.variants[variant], *_statistics(problem, variant), *(test if mark else [""] * 3)])
     caption = (
-        f"{problem.name}: {problem.measure}, best mean first. p (with Holm's correction), the effect size A "
-        f"and the mark compare with {study.variants[reference]}."
+        f"{problem.name}: {problem.shown_measure}, best mean first. p (with Holm's correction), the effect "
+        f"size A and the mark compare with {study.variants[reference]}."
     )
     return Table(name, caption, ["Variant", *_STATISTICS, "p", "A", "Mark"], [rows])
 
@@ -125,7 +132,7 @@ def _entrants(contest: Contest) -> str:
 
 
 def _measures(problems: Sequence[ProblemStatistics]) -> str:
-    return " or ".join(dict.fromkeys(problem.measure for problem in problems))
+    return " or ".join(dict.fromkeys(problem.shown_measure for problem in problems))
 
 
 def _tally(problems: Sequence[ProblemStatistics], variant: int, reference: int) -> str:
@@ -144,9 +151,16 @@ def _is_best(problem: ProblemStatistics, variant: int) -> bool:
 
 def _statistics(problem: ProblemStatistics, variant: int) -> list[str]:
     summary = problem.summaries[variant]
-    best, worst, mean, median = (number(value, problem.digits) for value in summary[:4])
+    best, worst, mean, median = (score(problem, value) for value in summary[:4])
     mean = Strong(mean) if _is_best(problem, variant) else mean
-    return [best, worst, mean, median, number(summary.deviation, 2), percent(problem.feasible_share[variant])]
+    return [
+        best,
+        worst,
+        mean,
+        median,
+        deviation(problem, summary.deviation),
+        percent(problem.feasible_share[variant]),
+    ]
 
 
 def _marked_mean(study: StudyStatistics, problem: ProblemStatistics, variant: int) -> str:
@@ -156,7 +170,7 @@ def _marked_mean(study: StudyStatistics, problem: ProblemStatistics, variant: in
     if math.isinf(mean) and share > 0:
         shown = f"{percent(share)} feasible"
     else:
-        shown = "infeasible" if share == 0 else ("†" if share < 1 else "") + number(mean, problem.digits)
+        shown = "infeasible" if share == 0 else ("†" if share < 1 else "") + score(problem, mean)
     cell = f"{shown} {problem.tests.mark(variant, study.reference).replace('-', MINUS)}".strip()
     return Strong(cell) if _is_best(problem, variant) else cell
 

@@ -4,6 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
+from ..indicators.scores import against_best
+from ..studies.statistics_of_study import ProblemStatistics
+
 NOTHING = "n/a"
 MINUS = "\N{MINUS SIGN}"
 
@@ -21,6 +24,19 @@ def number(value: float, digits: int = 4) -> str:
     else:
         text = f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
     return text.replace("-", MINUS)
+
+
+def score(problem: ProblemStatistics, value: float) -> str:
+    """A value of the problem's measure. One with no fixed scale is shown against the best run's."""
+    if not problem.only_compares or math.isnan(value):
+        return number(value, problem.digits)
+    return f"{float(against_best(value, problem.outcome.hypervolume)):z.2%}".replace("-", MINUS)
+
+
+def deviation(problem: ProblemStatistics, value: float) -> str:
+    if not problem.only_compares or math.isnan(value):
+        return number(value, 2)
+    return f"{float(against_best(value, problem.outcome.hypervolume)) + 1:.2%}"
 
 
 def fixed(value: float, decimals: int) -> str:

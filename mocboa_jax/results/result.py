@@ -18,6 +18,7 @@ from ..modelling.benchmark import Frame
 from ..search.program import HISTORY_POINTS
 from . import summary, tables
 from .front import Front, Point, non_dominated_rows, pick_compromise
+from .integrity import require_whole
 from .storage import blocks, read_arrays, write_arrays
 
 FORMAT, FORMAT_VERSION = "mocboa-jax result", 1
@@ -71,8 +72,14 @@ class Result:
 
     @functools.cached_property
     def feasible(self) -> np.ndarray:
-        """Whether each run returned points, and all of them satisfy the constraints."""
-        return (self.violation[..., 0] == 0) & ~(self.violation > 0).any(-1)
+        """Whether each run returned at least one point that satisfies the constraints."""
+        return (self.violation == 0).any(-1)
+
+    @property
+    def frame_is_fixed(self) -> bool:
+        """If not, `hypervolume` only compares this call's runs, and does not say how good they are."""
+        problem = self.info["problem"]  # polish stores any result's frame, and says which kind it was
+        return problem.get("frame_is_fixed", bool(problem["frame"] and problem["is_benchmark"]))
 
     @functools.cached_property
     def frame(self) -> Frame | None:
@@ -194,6 +201,8 @@ _ARRAYS = [field.name for field in dataclasses.fields(Result) if field.name != "
 def load(path: str | os.PathLike) -> Result:
     """The result that `Result.save` wrote."""
     header, arrays = read_arrays(Path(path), FORMAT, FORMAT_VERSION)
-    if missing := [name for name in ("info", *_ARRAYS) if name not in header | arrays]:
-        raise InputError(f"{path} is damaged: it lacks {missing[0]}")
+    try:
+        require_whole(header.get("info"), arrays)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
     return Result(header["info"], **{name: arrays[name] for name in _ARRAYS})

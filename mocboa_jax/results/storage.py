@@ -1,12 +1,13 @@
 """Arrays that may outgrow memory, and the file that holds named arrays with a JSON header."""
 
+import errno
 import json
 import math
 import mmap
+import os
 import shutil
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, first_line
-from ..files import replacing
+from ..files import naming, replacing
 
 ON_DISK_ABOVE = 64 * 2**20  # bytes of one array
 _BLOCK_BYTES = 8 * 2**20
 _HEADER = "header.json"
+
+
+class NewerFormatError(InputError):
+    """A file that is not damaged, and that only a later release can read."""
 
 
 def allocate(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -26,8 +31,10 @@ def allocate(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size <= ON_DISK_ABOVE:
         return np.zeros(shape, dtype)
-    with tempfile.TemporaryFile() as file:
+    with naming(tempfile.gettempdir()), tempfile.TemporaryFile() as file:
         file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # a disk that fills under a mapped file kills the process
+            os.posix_fallocate(file.fileno(), 0, size)
         return np.ndarray(shape, dtype, buffer=mmap.mmap(file.fileno(), size))
 
 
@@ -83,15 +90,17 @@ def read_arrays(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], dic
             if header["format"] != kind:
                 raise InputError(f"{path} is a {header['format']}, not a {kind}")
             if header["version"] > newest:
-                raise InputError(
+                raise NewerFormatError(
                     f"{path} has format version {header['version']}, and this release reads up to {newest}; "
                     "upgrade mocboa-jax"
                 )
             members = [member for member in archive.infolist() if member.filename != _HEADER]
             return header, {m.filename.removesuffix(".npy"): _read_array(archive, m) for m in members}
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, RuntimeError) as error:
+    except Exception as error:  # zipfile, its decompressors and NumPy's header each have errors of their own
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # EINVAL: a bad offset
+            raise
         raise InputError(f"{path} is damaged, or is not a {kind} ({first_line(error)})") from None
 
 

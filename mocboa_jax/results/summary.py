@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..indicators.scores import against_best
+from .storage import blocks
+
 if TYPE_CHECKING:
     from .result import Result
 
@@ -26,22 +29,46 @@ def summarise(result: "Result") -> Summary:
     ]
     if len(result.signs) == 1:
         above.append("the objective over the feasible runs:")
+    elif result.frame_is_fixed:
+        above.append("hypervolume, as a share of the best known:")
     else:
-        is_fixed = problem["frame"] and problem["is_benchmark"]  # polish fixes any result's frame
-        scale = "as a share of the best known" if is_fixed else "in one frame around these runs"
-        above.append(f"hypervolume, {scale}:")
+        above += _spans(result)
+        above.append(
+            "hypervolume against the best of these runs; it compares them, and is no grade:"
+            if _has_rivals(result)
+            else "no hypervolume: the problem has no fixed scale, and there are no fronts to compare"
+        )
     header = ["variant", "best", "worst", "mean", "median", "deviation", "feasible", "evaluations"]
     return Summary(
         above, [header, *(_row(result, row) for row in range(len(result.variants)))], _notes(result)
     )
 
 
+def _has_rivals(result: "Result") -> bool:
+    return result.feasible.size > 1 and bool(result.hypervolume.any())
+
+
+def _spans(result: "Result") -> list[str]:
+    """With no scale to score on, the objectives' own values are what a reader can judge."""
+    ends = []
+    for f, violation in blocks(result.f.reshape(-1, len(result.signs)), result.violation.reshape(-1)):
+        if len(feasible := f[violation == 0]):
+            ends += [feasible.min(axis=0), feasible.max(axis=0)]
+    if not ends:
+        return []
+    spans = zip(result.objective_names, np.min(ends, axis=0), np.max(ends, axis=0), strict=True)
+    return ["found: " + ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in spans)]
+
+
 def _row(result: "Result", row: int) -> list[str]:
     feasible = result.feasible[row]
     if len(result.signs) == 1:
         values, form, rising = result.f[row, feasible, 0, 0], ".6g", result.signs[0] < 0
-    else:
+    elif result.frame_is_fixed:
         values, form, rising = result.hypervolume[row], ".4f", True
+    else:
+        shares = against_best(result.hypervolume[row], result.hypervolume)
+        values, form, rising = shares if _has_rivals(result) else np.empty(0), "z.2%", True
     figures = ["-"] * 5
     if len(values):
         best, worst = (values.max(), values.min()) if rising else (values.min(), values.max())
@@ -55,8 +82,10 @@ def _row(result: "Result", row: int) -> list[str]:
 def _notes(result: "Result") -> list[str]:
     notes, info = [], result.info
     if info["settings"]["constraints"] == "ignore":
+        broken, points = (result.violation > 0).sum(), (result.violation >= 0).sum()
         notes.append(
-            "constraints were ignored: only feasible points score, and a run with any other is infeasible"
+            f"constraints were ignored: {broken:,} of the {points:,} returned points break them; "
+            "only the others score, and make a run feasible"
         )
     elif not result.feasible.all():
         least = result.least_violation[~result.feasible].min()

@@ -51,7 +51,7 @@ def runs(result: "Result") -> Iterator[Columns]:
         if nadir:
             fronts = zip(result.f[row], result.violation[row] == 0, strict=True)
             columns["competition_hv"] = np.array([competition_hv(f[kept], nadir) for f, kept in fronts])
-        yield columns
+        yield columns | _scale(result, len(result.seeds))
 
 
 def history(result: "Result") -> Iterator[Columns]:
@@ -62,7 +62,12 @@ def history(result: "Result") -> Iterator[Columns]:
             "tenth": np.tile(np.arange(1, HISTORY_POINTS + 1), len(result.seeds)),
             "evaluations": result.history_evaluations[row].ravel(),
             "hypervolume": result.history_hypervolume[row].ravel(),
-        }
+        } | _scale(result, len(result.seeds) * HISTORY_POINTS)
+
+
+def _scale(result: "Result", rows: int) -> Columns:
+    """A table travels without its result, so each row says if its hypervolume is no grade."""
+    return {} if result.frame_is_fixed else {"hypervolume_scale": np.full(rows, "these runs only", object)}
 
 
 TABLES = {"points": points, "runs": runs, "history": history}

@@ -35,6 +35,8 @@ def outcome_of(manifest: dict[str, Any], folder: Path) -> StudyOutcome:
     problems = []
     gaps: list[Gap] = []
     for facts in manifest["problems"]:
+        if len(facts["keys"]) != len(variants):
+            raise not_a_manifest(folder)
         matches = list(finished.matches(facts["keys"], seeds))
         problems.append(_problem(facts, matches, variants, seeds, versions))
         gaps += _gaps(problems[-1], facts["keys"], failed)
@@ -101,10 +103,8 @@ def _measure(name: str, result: Result, runs: Any, frame: Frame | None, nadir: A
     match name:
         case "done":
             return True
-        case "evaluations" | "history_evaluations":
+        case "feasible" | "evaluations" | "history_evaluations":
             return getattr(result, name)[runs]
-        case "feasible":
-            return (result.violation[runs] == 0).any(-1)
         case "feasible_points":
             violation = result.violation[runs]
             return (violation == 0).sum(-1) / np.maximum((~np.isnan(violation)).sum(-1), 1)

@@ -42,6 +42,15 @@ class ProblemStatistics:
         return "hypervolume" if self.outcome.best is None else "objective value"
 
     @property
+    def only_compares(self) -> bool:
+        """Whether its hypervolumes are in a frame of the runs' own making, and so are no grades."""
+        return self.outcome.best is None and not self.outcome.frame_is_fixed
+
+    @property
+    def shown_measure(self) -> str:
+        return "hypervolume against the best run" if self.only_compares else self.measure
+
+    @property
     def digits(self) -> int:
         """How many are worth showing."""
         return 4 if self.outcome.best is None else 6
@@ -76,6 +85,11 @@ class Ranking(NamedTuple):
     def feasible_share(self) -> np.ndarray:
         feasible = sum(problem.outcome.feasible[self.variants].sum(axis=1) for problem in self.problems)
         return np.divide(feasible, sum(p.outcome.done[self.variants].sum(axis=1) for p in self.problems))
+
+    @property
+    def has_fixed_scale(self) -> bool:
+        """Whether a mean of hypervolumes over these problems says how good a variant is."""
+        return all(p.outcome.best is None and p.outcome.frame_is_fixed for p in self.problems)
 
     @property
     def mean_hypervolume(self) -> np.ndarray:

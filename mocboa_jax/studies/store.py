@@ -2,19 +2,17 @@
 
 import dataclasses
 import json
-import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
+from ..errors import InputError
 from ..files import replacing
-from ..results.result import Result
-
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, RuntimeError)
+from ..results.result import Result, load
+from ..results.storage import NewerFormatError
 
 
 class Stored(NamedTuple):
@@ -95,15 +93,24 @@ class Index:
 
 def _read_finished(path: Path) -> Stored | None:
     try:
-        with zipfile.ZipFile(path) as archive:
-            info = json.loads(archive.read("header.json"))["info"]
-            return None if archive.testzip() else Stored(path, info["study_keys"], info["settings"]["seeds"])
-    except (FileNotFoundError, *_UNREADABLE):
+        result = load(path)
+    except NewerFormatError:
+        raise
+    except (InputError, FileNotFoundError):
         return None
+    keys = result.info.get("study_keys")
+    if _is_list_of(str, keys) and len(keys) == len(result.variants):
+        return Stored(path, keys, list(result.seeds))
+    return None
 
 
 def _read_failed(path: Path) -> Stored | None:
     try:
-        return Stored(path, **json.loads(path.read_bytes()))
-    except (FileNotFoundError, *_UNREADABLE):
+        cell = Stored(path, **json.loads(path.read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError, RecursionError):
         return None
+    return cell if _is_list_of(str, cell.keys) and _is_list_of(int, cell.seeds) else None
+
+
+def _is_list_of(kind: type, values: Any) -> TypeGuard[list]:
+    return isinstance(values, list) and all(isinstance(value, kind) for value in values)

@@ -85,7 +85,7 @@ def test_ignored_constraints_are_still_reported():
     result = mj.minimize(make(2.0), **SMALL, constraints="ignore")
     front = result.front("pareto", 0)
     np.testing.assert_allclose(front.violation, np.maximum(2 - front.x.sum(axis=1), 0), atol=1e-12)
-    assert front.violation.max() > 1 and not result.feasible.any()
+    assert front.violation.max() > 1
     assert (result.combined_front().x.sum(axis=1) >= 2).all()
 
 

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 
 import matplotlib
 import numpy as np
@@ -61,3 +62,13 @@ def test_odd_studies_give_a_page_without_a_warning_or_a_nan(tmp_path, scores):
     assert answer.headline in path.read_text(encoding="utf-8")
     tables = contents(tmp_path / "tables")
     assert tables and not any(b"nan" in content for content in tables.values())
+
+
+def test_a_problem_with_no_fixed_frame_is_compared_and_not_graded(tmp_path):
+    problem = made_up_problem("own", [[1, 1], [0.75, 0.75]], ["a", "b"])
+    path, words = report_outcome(
+        made_up_study([dataclasses.replace(problem, frame_is_fixed=False)]), tmp_path
+    )
+    page = path.read_text(encoding="utf-8")
+    assert "1.0000" not in page and "0.7500" not in page and "\N{MINUS SIGN}25.00%" in page
+    assert any("does not say how good they are" in caution for caution in words.cautions)

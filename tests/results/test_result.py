@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import zipfile
@@ -92,9 +93,9 @@ def test_names_reach_tables_and_plots_as_text(result):
 
 def test_the_summary_has_each_variants_statistics(result):
     (row,) = (line.split() for line in repr(result).splitlines() if line.startswith("sdr"))
-    scores = result.hypervolume[3]
+    scores = 100 * (result.hypervolume[3] / result.hypervolume.max() - 1)
     expected = [scores.max(), scores.min(), scores.mean(), np.median(scores), scores.std(ddof=1)]
-    assert list(map(float, row[1:6])) == pytest.approx(expected, abs=5e-5)
+    assert [float(cell.removesuffix("%")) for cell in row[1:6]] == pytest.approx(expected, abs=5e-3)
     assert row[6:] == ["2/2", "1,500"]
 
 
@@ -114,3 +115,50 @@ def test_an_unknown_run_is_named(result):
     ):
         with pytest.raises(mj.InputError, match=message):
             result.front(*arguments)
+
+
+def test_a_frame_of_the_runs_own_making_is_no_grade(result):
+    assert "against the best of these runs" in result.summary() and "is no grade" in result._repr_html_()
+    assert f"<b>near from {np.nanmin(result.f[..., 0]):.6g} to" in result.summary()
+    for rows in ("runs", "history"):
+        assert set(result.to_dataframe(rows).hypervolume_scale) == {"these runs only"}
+    arrays = {
+        name: array[:1, :1]
+        for name, array in vars(mj.load(SAMPLES / "result-1.npz")).items()
+        if name != "info"
+    }
+    info = result.info | {
+        "variants": result.variant_details[:1],
+        "settings": result.info["settings"] | {"seeds": [0]},
+    }
+    lone = mj.Result(info, **arrays)
+    assert lone.hypervolume.item() > 0 and "pareto - - - - - 1/1" in " ".join(lone.summary().split())
+
+
+def test_feasible_means_one_feasible_point_where_constraints_are_ignored():
+    ignoring = mj.minimize(make(1.5), **SMALL, constraints="ignore")
+    sums = ignoring.x.sum(axis=-1)
+    assert (sums < 1.5).any(axis=-1).all() and (sums >= 1.5).any(axis=-1).all()
+    assert ignoring.feasible.all() and ignoring.to_dataframe("runs").feasible.all()
+    assert "0/2" not in ignoring.summary()
+    assert f"{(sums < 1.5).sum()} of the {np.isfinite(sums).sum()} returned points" in ignoring.summary()
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda r: {"f": r.f[:, :, :5]}, "f has shape"),
+        (lambda r: {"x": r.x[..., :2]}, "x has shape"),
+        (lambda r: {"evaluations": r.evaluations / 3}, "evaluations has the type"),
+        (lambda r: {"f": r.f * np.nan}, "which rows hold points"),
+        (lambda r: {"info": []}, "info is"),
+        (lambda r: {"info": r.info | {"variants": r.variant_details[1:]}}, "x has shape"),
+        (lambda r: {"info": r.info | {"device": {}}}, "lacks info.device.kind"),
+        (lambda r: {"info": r.info | {"problem": r.info["problem"] | {"signs": [1]}}}, "signs has 1 values"),
+    ],
+)
+def test_a_file_whose_parts_disagree_is_refused(damage, message, tmp_path):
+    whole = mj.load(SAMPLES / "result-1.npz")
+    dataclasses.replace(whole, **damage(whole)).save(tmp_path / "result.npz")
+    with pytest.raises(mj.InputError, match=f"result.npz is damaged: .*{message}"):
+        mj.load(tmp_path / "result.npz")

@@ -1,5 +1,7 @@
 """Running a study, and running it again."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import moocore
@@ -102,6 +104,18 @@ def test_a_damaged_cell_is_a_gap_and_is_computed_again(tmp_path, computed):
     assert len(computed) == 2
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [lambda r: {"f": r.f[:, :2]}, lambda r: {"info": r.info | {"study_keys": 2 * r.info["study_keys"]}}],
+)
+def test_a_cell_whose_parts_disagree_is_computed_again(tmp_path, damage):
+    whole = arrays_of(mj.run_study(SMALL, tmp_path))
+    (path,) = (tmp_path / "cells").glob("*.npz")
+    dataclasses.replace(mj.load(path), **damage(mj.load(path))).save(path)
+    assert mj.load_study(tmp_path).gaps == (Gap("rwmop1", ("moead",), (0, 1, 2, 3)),)
+    np.testing.assert_equal(arrays_of(mj.run_study(SMALL, tmp_path)), whole)
+
+
 def test_a_cell_that_fails_is_reported_and_tried_again(tmp_path):
     licences = []
 
@@ -148,6 +162,9 @@ def test_ignored_constraints_are_scored_both_ways(tmp_path):
         holds = [bool((mj.get_problem("R1").evaluate(x).g <= 0).all()) for x in front.x]
         assert problem.feasible_points[1, seed] == np.mean(holds) < 1
         assert problem.feasible[1, seed] == any(holds)
+    for cell in map(mj.load, (tmp_path / "cells").glob("*.npz")):
+        row = int(cell.info["settings"]["constraints"] == "ignore")
+        np.testing.assert_array_equal(cell.feasible[0], problem.feasible[row])
 
 
 def test_one_objective_is_reported_as_its_best_value(tmp_path):

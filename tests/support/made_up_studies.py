@@ -36,7 +36,7 @@ def made_up_problem(name, scores, variants, *, family="made up", objectives=2, s
         variants=tuple(variants),
         seeds=tuple(range(scores.shape[1])),
         frame=None,
-        frame_is_fixed=False,
+        frame_is_fixed=True,
         done=done,
         feasible=feasible,
         evaluations=1000 * done,

@@ -1,0 +1,109 @@
+"""Whether what a file holds is a whole result. Checksums show only that it is what was written."""
+
+from collections.abc import Mapping
+from numbers import Real
+from types import NoneType
+from typing import Any
+
+import numpy as np
+
+from ..search.program import HISTORY_POINTS
+from .storage import blocks
+
+# What a result reads of its `info`. A list stands for any number of its one entry.
+_INFO = {
+    "problem": {
+        "name": str,
+        "lower": [Real],
+        "upper": [Real],
+        "variable_names": [str],
+        "objective_names": [str],
+        "signs": [Real],
+        "is_benchmark": bool,
+        "frame": (dict, NoneType),
+        "competition_nadir": (list, NoneType),
+    },
+    "settings": {
+        "algorithm": str,
+        "seeds": [int],
+        "population": int,
+        "archive": int,
+        "evaluations": (int, NoneType),
+        "iterations": (int, NoneType),
+        "constraints": str,
+        "dtype": str,
+    },
+    "variants": [{"name": str}],
+    "versions": dict,
+    "device": {"kind": str, "count": int},
+    "seconds": {"compile": Real, "run": Real},
+}
+_FRAME = {"ideal": [Real], "nadir": [Real], "best_known_hv": Real}
+_COUNTS = ("evaluations", "jacobians", "failures", "history_evaluations")
+
+
+def require_whole(info: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    """Raise a ValueError that names the first thing that is missing, or that disagrees with the rest."""
+    _require_form("info", info, _INFO)
+    problem, settings = info["problem"], info["settings"]
+    variables, objectives = len(problem["variable_names"]), len(problem["objective_names"])
+    lists = {name: (problem[name], variables) for name in ("lower", "upper")}
+    lists["signs"] = problem["signs"], objectives
+    if (frame := problem["frame"]) is not None:
+        _require_form("info.problem.frame", frame, _FRAME)
+        lists |= {name: (frame[name], objectives) for name in ("ideal", "nadir")}
+    if (nadir := problem["competition_nadir"]) is not None:
+        _require_form("info.problem.competition_nadir", nadir, [Real])
+        lists["competition_nadir"] = nadir, objectives
+    for name, (values, count) in lists.items():
+        if len(values) != count:
+            raise ValueError(f"{name} has {len(values)} values; expected {count}")
+    if not set(problem["signs"]) <= {-1, 1}:
+        raise ValueError("a sign is neither 1 nor -1")
+    variants, seeds = [variant["name"] for variant in info["variants"]], settings["seeds"]
+    if len(set(variants)) < len(variants) or len(set(seeds)) < len(seeds):
+        raise ValueError("it names a variant or a seed twice")
+
+    points = settings["archive"]
+    for name, of_a_run in run_shapes(points, variables, objectives).items():
+        if name not in arrays:
+            raise ValueError(f"it lacks {name}")
+        array, shape = arrays[name], (len(variants), len(seeds), *of_a_run)
+        if array.shape != shape or not array.size:
+            raise ValueError(f"{name} has shape {array.shape}; expected {shape}")
+        if array.dtype.kind not in ("iu" if name in _COUNTS else "f"):
+            raise ValueError(f"{name} has the type {array.dtype}")
+    rows = (arrays[name].reshape(arrays["violation"].size, -1) for name in ("x", "f", "violation"))
+    for x, f, violation in blocks(*rows):
+        unused = np.isnan(violation)
+        if (np.isnan(x) != unused).any() or (np.isnan(f) != unused).any() or (violation < 0).any():
+            raise ValueError("x, f and violation disagree on which rows hold points")
+
+
+def run_shapes(points: int, variables: int, objectives: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each of a result's arrays, after (variants, seeds)."""
+    return {
+        "x": (points, variables),
+        "f": (points, objectives),
+        "violation": (points,),
+        "least_violation": (),
+        "least_violated_x": (variables,),
+        "evaluations": (),
+        "jacobians": (),
+        "failures": (),
+        "history_f": (HISTORY_POINTS, points, objectives),
+        "history_evaluations": (HISTORY_POINTS,),
+    }
+
+
+def _require_form(name: str, value: Any, form: Any) -> None:
+    if not isinstance(value, type(form) if isinstance(form, dict | list) else form):
+        raise ValueError(f"{name} is {value!r:.40}")
+    if isinstance(form, list):
+        for entry in value:
+            _require_form(f"an entry of {name}", entry, form[0])
+    elif isinstance(form, dict):
+        for key, inner in form.items():
+            if key not in value:
+                raise ValueError(f"it lacks {name}.{key}")
+            _require_form(f"{name}.{key}", value[key], inner)
