@@ -46,9 +46,9 @@ def find_runs(table: Table, header: Row | None, body: list[Row], spare: list[tup
                 line for line, cell in zip(lines[1:], cells[1:], strict=True) if cell == cells[0] == "0"
             }
     snapshots = _snapshots(table)
-    ordered = sorted(starts | snapshots.keys() | set(lines[:1] if not snapshots else ()))
-    if snapshots:  # a block starts at its //NFE= line, and may hold no point
-        ordered = _without_repeated_starts(ordered, snapshots, lines)
+    # A snapshot starts at its //NFE= line and not at its first point, since it may have none.
+    firsts = {lines[index] for line in snapshots if (index := bisect.bisect(lines, line)) < len(lines)}
+    ordered = sorted({*starts, *lines[:1], *snapshots} - firsts)
     blocks = [str(bisect.bisect(ordered, line)) for line in lines]
 
     labels = _label_columns(spare, lines, blocks, notes)
@@ -66,6 +66,12 @@ def find_runs(table: Table, header: Row | None, body: list[Row], spare: list[tup
             rows = {mark: [] for mark in marks.values()}
     for index, key in enumerate(keys):
         rows.setdefault(key, []).append(index)
+    for name, cells in labels.items():
+        spellings: dict[str, str] = {}
+        for cell in dict.fromkeys(cells):
+            if (other := spellings.setdefault(plain_name(cell).rstrip("."), cell)) != cell:
+                notes.append(f"In column {name!r}, {other!r} and {cell!r} were taken for different runs.")
+                break
     if len(problems := set(labels.get("problem", ()))) > 1:
         notes.append(f"The file names {len(problems):,} problems, and all were scored as --problem.")
     return Runs(tuple(names), rows, notes)
@@ -104,12 +110,6 @@ def _snapshots(table: Table) -> dict[int, str]:
     """The evaluations that each of MOEA Framework's `//NFE=` lines states, by line."""
     found = ((row.line, _SNAPSHOT.fullmatch("".join(row.cells))) for row in table.rows if row.is_comment)
     return {line: match[1] for line, match in found if match}
-
-
-def _without_repeated_starts(starts: list[int], snapshots: dict[int, str], lines: list[int]) -> list[int]:
-    """The first point below a snapshot's line starts no block of its own; one above them all does."""
-    firsts = {lines[index] for line in snapshots if (index := bisect.bisect(lines, line)) < len(lines)}
-    return sorted({*starts, *lines[:1]} - firsts)
 
 
 def _label_columns(

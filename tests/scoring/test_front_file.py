@@ -101,6 +101,8 @@ def test_a_header_alone_is_an_empty_front(read):
 def test_what_was_skipped_or_assumed_is_said(read):
     assert read(PLAIN).notes == []
     assert read("Title\nage,f1,f2\n1,2,3\n").notes == ["Lines skipped as text: 1.", "Columns ignored: 'age'."]
+    assert "'SDR' and 'sdr' were taken for different" in read("run,f1,f2\nSDR,1,2\nsdr,2,1\n").notes[0]
+    assert "names 2 problems" in read("problem,f1,f2\nzdt1,1,2\nzdt2,2,1\n").notes[0]
     assert read("1,2\n").notes == ["With no header, the columns were taken as f1, f2."]
     assert read("f1;f2\n0,5;1.234\n").notes == ["Line 2: '1.234' was read as 1234."]
 
