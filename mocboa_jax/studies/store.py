@@ -98,7 +98,7 @@ def _read_finished(path: Path) -> Stored | None:
         raise
     except (InputError, FileNotFoundError):
         return None
-    keys = result.info.get("study_keys")
+    keys = result.info.get("study_keys", ())
     if _is_list_of(str, keys) and len(keys) == len(result.variants):
         return Stored(path, keys, list(result.seeds))
     return None
