@@ -5,6 +5,7 @@ import functools
 import math
 import numbers
 import operator
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,7 +64,7 @@ def checked_setting(field: dataclasses.Field, value: Any) -> Any:
 
 
 def _checked_number(field: dataclasses.Field, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:
         hint = "; several values go in a grid" if isinstance(value, list | tuple | np.ndarray) else ""
         raise InputError(f"{field.name} must be a finite number, got {value!r}{hint}")
     number = float(value)

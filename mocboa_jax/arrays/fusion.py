@@ -1,8 +1,15 @@
-"""Keeping the compiler from repeating work."""
+"""Keeping a CPU's compiler from repeating work. Only `arrays` may use this."""
 
-from typing import TypeVar
+import re
+from typing import Any, TypeVar
 
 import jax
+from jax.extend.core import Primitive
+from jax.extend.mlir import ir
+from jax.extend.mlir.dialects import func, stablehlo
+from jax.interpreters import ad, batching, mlir
+
+from .platforms import target
 
 Tree = TypeVar("Tree")
 
@@ -11,9 +18,35 @@ SMALL_LOOP_BYTES = 1024
 
 
 def once(values: Tree) -> Tree:
-    """The same values, computed once and stored.
+    """The same values; on a CPU, computed once and stored.
 
     XLA fuses a cheap-looking step into each of its readers. Where the reader is a comparison of
-    all pairs, or a gather, the step then runs for every pair, and the loop is not vectorised.
+    all pairs, or a gather, the step then runs for every pair, and the loop is not vectorised. An
+    accelerator has arithmetic to spare and pays for each kernel, so there this does nothing.
     """
-    return jax.tree.map(jax.lax.optimization_barrier, values)
+    if target() is None:
+        return jax.tree.map(_stored.bind, values)
+    return jax.tree.map(jax.lax.optimization_barrier, values) if target() == "cpu" else values
+
+
+def _as_call(context: Any, value: Any) -> Any:
+    """Under a user's `jit` XLA drops a barrier, but keeps a call that it may not inline."""
+    module, name = context.module_context, "stored_" + re.sub(r"\W", "_", str(value.type))
+    if name not in module.symbol_table:
+        with ir.InsertionPoint(module.module.body):
+            function = func.FuncOp(name, ([value.type], [value.type]), visibility="private")
+        with ir.InsertionPoint(function.add_entry_block()):
+            func.ReturnOp(stablehlo.OptimizationBarrierOp([function.arguments[0]]).results)
+        module.symbol_table.insert(function)
+    call = func.CallOp([value.type], name, [value])
+    call.attributes["mhlo.frontend_attributes"] = ir.DictAttr.get({"inlineable": ir.StringAttr.get("false")})
+    return call.results
+
+
+_stored = Primitive("stored")
+_stored.def_impl(lambda value: value)
+_stored.def_abstract_eval(lambda value: value)
+ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+batching.primitive_batchers[_stored] = lambda values, axes: (_stored.bind(*values), axes[0])
+mlir.register_lowering(_stored, lambda _, value: [value])
+mlir.register_lowering(_stored, _as_call, platform="cpu")

@@ -9,6 +9,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ..arrays.platforms import compiling_for
+from ..modelling.tracing import shapes_of
 from ..search.program import Inputs
 from . import program_cache
 from .loop import Batch, Loop, lane_axes
@@ -74,12 +76,11 @@ def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]
     if entry:  # XLA cannot store again what came from JAX's own cache, so this name must miss it
         advance.__name__ = f"advance_{uuid.uuid4().hex}"
     inputs = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
-    shapes = jax.tree.map(
-        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), jax.eval_shape(loop.start, inputs)
-    )
-    lowered = jax.jit(advance, in_shardings=shardings, out_shardings=shardings[0]).lower(
-        shapes, inputs, np.int32(0)
-    )
+    with compiling_for(devices[0].platform):
+        shapes = shapes_of(jax.eval_shape(loop.start, inputs))
+        lowered = jax.jit(advance, in_shardings=shardings, out_shardings=shardings[0]).lower(
+            shapes, inputs, np.int32(0)
+        )
     executable = compile_tuned(lowered)
     sizes = executable.memory_analysis()
     memory = sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))

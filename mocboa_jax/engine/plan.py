@@ -46,7 +46,7 @@ class Plan(Setup):
         ]
 
     def own_code_digest(self) -> str | None:
-        """Of a user's algorithm and relations. A black box's sizes are not yet known, so there is no trace."""
+        """Of a user's algorithm and relations. With a black box's sizes unknown, there is no trace."""
         if self.function:
             return code.digest if (code := self.run.program.own_code) else None
         parts = own_parts(self.algorithm, self.relations)

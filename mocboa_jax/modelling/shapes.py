@@ -1,4 +1,4 @@
-"""What a function returned for one point, as three vectors. Any shape that can mean only one thing is taken."""
+"""What a function returned for one point, as three vectors. Any shape with one meaning is taken."""
 
 import math
 from typing import Any

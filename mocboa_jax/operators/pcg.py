@@ -1,4 +1,4 @@
-"""The uniform numbers behind a run's first population: NumPy's stream for its seed, also where that is traced.
+"""The uniform numbers behind a first population: NumPy's stream for the seed, even a traced one.
 
 This is PCG64 (O'Neill 2014) seeded as `numpy.random.SeedSequence` does, and a test holds it to
 NumPy's output. A number of 128 bits is eight digits of 16, so it needs no 64-bit integers.

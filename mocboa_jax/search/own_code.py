@@ -1,4 +1,4 @@
-"""Tracing a user's algorithm or relation on its own: that names a slip in one line, and identifies the code."""
+"""Tracing a user's algorithm or relation on its own, which names any slip and identifies the code."""
 
 import functools
 from collections.abc import Callable

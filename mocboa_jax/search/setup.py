@@ -80,7 +80,7 @@ class Setup:
         return derivative_of(self.function, "gh").mode if self.function else DIFFERENCES
 
     def inputs(self, program: Program) -> Inputs:
-        """The traced numbers. `relation` lists all of `relations`; the seed and first points are left open."""
+        """The traced numbers. `relation` lists all of `relations`; `seed` and `first` are left open."""
         problem, (lower, upper) = self.problem, search_box(self.problem)
         return Inputs(
             relation=np.array([program.relations.index(one) for one in self.relations] or [0], np.int32),

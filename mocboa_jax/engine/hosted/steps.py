@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...algorithms.base import JacobianRequest
+from ...arrays.platforms import compiling_for
 from ...modelling.space import Evaluation
 from ...search.program import Inputs, Ledger, Program, Record, empty_ledger, is_running, progress
 from ...search.turn import Request, Turn
@@ -94,4 +95,5 @@ def _compile(program: Program, step: Callable[..., Any], structure: Any, leaves:
         return over_runs(one_run)(inputs, arrays)
 
     shapes = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
-    return compile_tuned(jax.jit(all_runs).lower(*shapes))
+    with compiling_for(jax.default_backend()):
+        return compile_tuned(jax.jit(all_runs).lower(*shapes))

@@ -32,8 +32,8 @@ class Snapshot:
             first, (self.jaxpr, program) = program, self._traced(trace)
             if first.digest != program.digest or generators != _generator_states():
                 warnings.warn(
-                    f"{name} draws random numbers or reads a changing value on the host, which JAX freezes at "
-                    "the first draw; an algorithm draws from its `key`, and a noisy function goes in a "
+                    f"{name} draws random numbers or reads a changing value on the host, which JAX freezes "
+                    "at the first draw; an algorithm draws from its `key`, and a noisy function goes in a "
                     "BlackBoxProblem",
                     stacklevel=2,
                 )
@@ -113,8 +113,9 @@ class _Program:
 
         def spelt(variables: Any) -> str:
             return " ".join(
-                f"{self._text(one.val) if isinstance(one, Literal) else numbers.setdefault(one, len(numbers))}"
-                f":{one.aval}"
+                f"{one.aval} {self._text(one.val)}"
+                if isinstance(one, Literal)
+                else f"{one.aval} #{numbers.setdefault(one, len(numbers))}"
                 for one in variables
             )
 

@@ -294,7 +294,7 @@ class _Walk:
         return True
 
     def _is_library(self, name: str | None) -> bool:
-        """Whether a module is installed code, which is not walked. One that is not known pure leaves doubt."""
+        """Whether a module is installed code, which is not walked. Unless known pure, it leaves doubt."""
         package, module = (name or "").partition(".")[0], sys.modules.get(name or "")
         file = getattr(module, "__file__", None) or ""
         is_installed = "-packages" in file or file.startswith(_STANDARD_LIBRARY)
