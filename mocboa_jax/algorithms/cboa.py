@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.fronts import best_first, group_by_rank
 from ..errors import InputError
 from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import below, uniforms
-from ..selection.crowding import best_first, group_by_rank
 from .base import Algorithm, Proposal, Task
 from .settings import setting
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.comparison import compare
 from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import uniforms
 from ..selection.archive import archive_from_pool, empty_archive, random_members
-from ..selection.comparison import compare
-from ..selection.survival import rank_and_crowd
+from ..selection.survival import best_rows
 from .base import Algorithm, Proposal, Task
 from .settings import setting
 
@@ -55,7 +55,7 @@ class Mocboa(Algorithm):
         """Sections 4.1 and 4.2: select from the pool, then update the archive."""
         pool = state.archive.join(state.agents, state.selected)
         comparison = compare(pool.f, pool.violation)
-        best = rank_and_crowd(comparison, task.population).rows
+        best = best_rows(comparison, task.population)
         thin = functools.partial(
             task.survivors, epsilon=self.epsilon, kappa=self.kappa, printed_boxes=self.printed_boxes
         )

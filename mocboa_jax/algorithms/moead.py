@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..arrays.picking import first_least
 from ..modelling.population import Population
 from ..operators.genetic import simulated_binary_crossover
 from ..operators.randomness import below, uniforms
 from ..operators.weights import Subproblems, subproblems
-from ..selection.decomposition import boundary_intersection, first_best, tchebycheff
+from ..selection.decomposition import boundary_intersection, tchebycheff
 from .base import Task
 from .genetic import Variation
 from .settings import setting
@@ -70,7 +71,7 @@ class Moead(Variation):
             cost = tchebycheff(values, directions)
         violation = pool.violation[rivals]
         cost = jnp.where(violation == 0, cost, 0)
-        return State(pool.take(rivals[first_best(violation, cost), own]), ideal)
+        return State(pool.take(rivals[first_least(violation, cost), own]), ideal)
 
     def front(self, state: State) -> Population:
         return state.agents

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
 
+from .platforms import by_platform
+
 
 @custom_vmap
 def in_any_run(flag: Array) -> Array:
@@ -27,9 +29,18 @@ def _(size: int, is_batched: list[bool], flags: Array) -> tuple[Array, bool]:
 def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: Any) -> Array:
     """`branches[index](operand)`, for an index that may differ from run to run.
 
-    Under `vmap` a plain `switch` would make every run pay for every branch. Here the axis of the
-    index is walked, and each branch runs once, batched over the runs that chose it.
+    Under `vmap` a plain `switch` makes every run pay for every branch. A CPU walks the axis of the
+    index instead, so each branch runs once, batched over the runs that chose it. On an accelerator
+    each step of that walk would be a wait, so there the branches do run side by side.
     """
+
+    def walk(index: Array, operand: Any) -> Array:
+        return jax.lax.map(lambda one: jax.lax.switch(one[0], branches, one[1]), (index, operand))
+
+    def side_by_side(index: Array, operand: Any) -> Array:
+        return jax.vmap(lambda one, own: jax.lax.select_n(one, *(branch(own) for branch in branches)))(
+            index, operand
+        )
 
     @custom_vmap
     def chosen(index: Array, operand: Any) -> Array:
@@ -43,7 +54,7 @@ def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: An
             is_batched[1],
         )
         if is_batched[0]:
-            return jax.lax.map(lambda one: jax.lax.switch(one[0], branches, one[1]), (index, operand)), True
+            return by_platform(index, operand, cpu=walk, accelerator=side_by_side if size > 1 else walk), True
         return switch(index, [jax.vmap(branch) for branch in branches], operand), True
 
-    return chosen(index, operand)
+    return chosen(index, operand) if len(branches) > 1 else branches[0](operand)

@@ -14,9 +14,10 @@ import numpy as np
 from jax import Array
 
 from .fusion import SMALL_LOOP_BYTES, once
+from .platforms import by_platform
 
 _WORD = 32
-_FOLD = 8
+_FEW_WORDS = 8
 _BITS = np.left_shift(np.uint32(1), np.arange(_WORD, dtype=np.uint32))
 
 
@@ -59,24 +60,34 @@ def _first(sizes: Any, count: int) -> Array:
 
 def size(sets: Array) -> Array:
     """How many points each set holds."""
-    return once(_folded(jnp.add, jax.lax.population_count(sets).astype(np.int32)).sum(-2, np.int32))
+    return once(_combined(jnp.add, jax.lax.population_count(sets).astype(np.int32)))
 
 
 def occupied(sets: Array) -> Array:
     """Whether each set holds any point."""
-    return once(_folded(jnp.bitwise_or, sets).max(-2, initial=0) != 0)
+    return once(_combined(jnp.maximum, sets) != 0)
 
 
-def _folded(combine: Callable[[Array, Array], Array], words: Array) -> Array:
-    """Fewer rows that combine to the same. Reading a long column misses the cache at every word."""
-    while (count := words.shape[-2]) > 2 * _FOLD:
-        *parts, rest = jnp.split(words, count // _FOLD * np.arange(1, _FOLD + 1), axis=-2)
-        words = jnp.concatenate([once(functools.reduce(combine, parts)), rest], axis=-2)
-    return words
+def _combined(combine: Any, words: Array) -> Array:
+    """The sum or the maximum of each column. On an accelerator a few terms fuse into their reader."""
+
+    def reduced(words: Array) -> Array:
+        return words.sum(-2, words.dtype) if combine is jnp.add else words.max(-2, initial=0)
+
+    if not 0 < words.shape[-2] <= _FEW_WORDS:
+        return reduced(words)
+    return by_platform(
+        words, cpu=reduced, accelerator=lambda words: functools.reduce(combine, jnp.unstack(words, axis=-2))
+    )
 
 
 def meets(sets: Array, mask: Array) -> Array:
     """Whether each set holds any of the points in `mask`. It may stand in a loop."""
     if sets.size * sets.dtype.itemsize < SMALL_LOOP_BYTES:
-        return (sets & _packed(mask)).max(-2, initial=0) != 0
+        return _combined(jnp.maximum, sets & _packed(mask)) != 0
     return occupied(sets & pack(mask))
+
+
+def count_among(sets: Array, mask: Array) -> Array:
+    """How many of the points in `mask` each set holds."""
+    return size(sets & pack(mask))

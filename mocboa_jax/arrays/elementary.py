@@ -4,12 +4,16 @@ On a CPU, XLA evaluates its own one element at a time, which made mutation the d
 genetic algorithm. These are vectorised, and good to about a relative 1e-6.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from .fusion import once
 
 _LOG_2 = math.log(2)
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
@@ -18,6 +22,17 @@ _ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)  # adding it leaves the nearest w
 _LARGEST_EXPONENT = 87.0
 
 
+def _in_a_loop_of_its_own(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Over one long row, and apart from its neighbours: a CPU vectorises no other form."""
+
+    @functools.wraps(function)
+    def apart(x: Array) -> Array:
+        return once(function(once(x.ravel()))).reshape(x.shape)
+
+    return apart
+
+
+@_in_a_loop_of_its_own
 def log1p(x: Array) -> Array:
     """log(1 + x) for x >= -1; at -1 it is about -88."""
     bits = jax.lax.bitcast_convert_type(1 + x, np.int32)
@@ -29,6 +44,7 @@ def log1p(x: Array) -> Array:
     return twos.astype(np.float32) * _LOG_2 + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
 
 
+@_in_a_loop_of_its_own
 def expm1(x: Array) -> Array:
     """exp(x) - 1, with x cut to the range of float32."""
     x = jnp.clip(x, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
@@ -39,3 +55,8 @@ def expm1(x: Array) -> Array:
     scale = jax.lax.bitcast_convert_type((twos + _EXPONENT_BIAS) << _MANTISSA_BITS, np.float32)
     # The division comes last, as XLA would repeat anything cheaper in every reader of the result.
     return (scale * (2 * odd) + (scale - 1) * (even - odd)) / (even - odd)
+
+
+def elementwise(function: Callable[..., Array], *arrays: Array) -> Array:
+    """`function` of arrays of one shape, worked out as one long row: a CPU does not vectorise short ones."""
+    return once(function(*once([array.ravel() for array in arrays]))).reshape(arrays[0].shape)

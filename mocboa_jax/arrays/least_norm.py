@@ -4,30 +4,44 @@ This does without `jnp.linalg`. On a CPU its batched LAPACK calls wait for XLA's
 inside that pool, so that two chunks of runs can block each other for ever; and it is no faster.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .fusion import once
+from .platforms import two_bodies
 
 _LARGEST_UNROLLED = 3
+_LONGEST_ELIMINATION_UNROLLED = 40
 _LARGEST_FUSED = 64  # up to here a fused sum of products beats a matrix product
 
 
-def least_norm_solution(matrix: Array, target: Array) -> Array:
-    """The shortest s that brings `matrix @ s` nearest to `target`, for rows of about unit size.
+def normalised_rows(matrix: Array) -> tuple[Array, Array]:
+    """`matrix` with 0 for any NaN or infinity, and the factor that gives each row a unit sum of magnitudes."""
+    matrix = once(jnp.where(jnp.isfinite(matrix), matrix, 0))
+    size = jnp.abs(matrix).sum(1)
+    return matrix, once(jnp.where(size > 0, 1 / size, 0))
 
-    Slight damping lets rows be zero, repeated or in conflict. Of the two normal systems, which
-    give the same answer, the smaller is solved.
+
+def least_norm_solution(matrix: Array, target: Array, rows: Array, columns: Array) -> Array:
+    """The shortest s that brings `A @ s` nearest to `target`, where A is `matrix` with these factors.
+
+    A's rows are of about unit size. Slight damping lets them be zero, repeated or in conflict. Of
+    the two normal systems, which give the same answer, the smaller is solved.
     """
+    rows, columns = once((rows, columns))
+    matrix = matrix * rows[:, None] * columns[None, :]
     matrix, transposed = once((matrix, matrix.T))
+    solve = two_bodies(_cholesky, _eliminate)
     if matrix.shape[0] <= matrix.shape[1]:
-        return _times(transposed, _solve_damped(_gram(matrix), target))
-    return _solve_damped(_gram(transposed), _times(transposed, target))
+        return times(transposed, solve(_gram(matrix), target))
+    return solve(_gram(transposed), times(transposed, target))
 
 
-def _times(matrix: Array, vector: Array) -> Array:
+def times(matrix: Array, vector: Array) -> Array:
     return once((matrix * once(vector)[None, :]).sum(1))
 
 
@@ -37,15 +51,36 @@ def _gram(rows: Array) -> Array:
     return once((rows[:, None, :] * rows[None, :, :]).sum(2))
 
 
-def _solve_damped(gram: Array, target: Array) -> Array:
+def _damping(dtype: Any) -> float:
+    return float(jnp.finfo(dtype).eps) ** 0.75
+
+
+def _eliminate(gram: Array, target: Array) -> Array:
+    """Gauss-Jordan elimination: three times the arithmetic of Cholesky's method, in one kernel a column."""
+    index = jnp.arange(len(target), dtype=np.int32)
+
+    def pivoted(row: Array, column: Array, pivot: Array, rest: Array, k: Any) -> Array:
+        row = row / (jnp.maximum(pivot, 0) + _damping(gram.dtype))
+        return jnp.where((index == k)[:, None], row[None, :], rest - column[:, None] * row[None, :])
+
+    system = jnp.concatenate([gram, target[:, None]], 1)
+    if len(target) > _LONGEST_ELIMINATION_UNROLLED:
+        steps = np.uint32(0), np.uint32(len(target))
+        return jax.lax.fori_loop(*steps, lambda k, s: pivoted(s[k], s[:, k], s[k, k], s, k), system)[:, -1]
+    for k in range(len(target)):  # a column that is done is dropped
+        system = pivoted(system[k, 1:], system[:, 0], system[k, 0], system[:, 1:], k)
+    return system[:, 0]
+
+
+def _cholesky(gram: Array, target: Array) -> Array:
     """Cholesky's method, a column at a time. `target` rides as a last row, which does the forward solve."""
     size = len(target)
-    damping = float(jnp.finfo(gram.dtype).eps) ** 0.75
+    damping = _damping(gram.dtype)
     system = jnp.concatenate([gram, target[:, None]], 1)
     index = jnp.arange(size + 1, dtype=np.uint32)
 
     def add_column(k: Array, factor: Array) -> Array:
-        column = once(system[k] - _times(factor, factor[k]))
+        column = once(system[k] - times(factor, factor[k]))
         pivot = once(jnp.sqrt(jnp.maximum(column[k], 0) + damping))
         column = jnp.where(index > k, column / pivot, jnp.where(index == k, pivot, 0))
         return jax.lax.dynamic_update_index_in_dim(factor, once(column), k, 1)
@@ -58,3 +93,13 @@ def _solve_damped(gram: Array, target: Array) -> Array:
     steps, unroll = (np.uint32(0), np.uint32(size)), size <= _LARGEST_UNROLLED
     factor = jax.lax.fori_loop(*steps, add_column, jnp.zeros((size + 1, size), gram.dtype), unroll=unroll)
     return jax.lax.fori_loop(*steps, substitute, factor[size], unroll=unroll)
+
+
+def largest(vector: Array) -> Array:
+    """The maximum, found once and not again by each element that it scales."""
+    return once(once(vector).max())
+
+
+def holds_for_all(flags: Array) -> Array:
+    """`flags.all()`, found once and not again by each element that it selects."""
+    return once(flags.all())

@@ -1,4 +1,4 @@
-"""Finding rows without a sort or an `argmin`, which are slow on a CPU."""
+"""Finding rows without a sort or an `argmin`, slow on a CPU, or a scatter, slow on an accelerator."""
 
 import jax
 import jax.numpy as jnp
@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from .fusion import once
+from .platforms import by_platform
 
 LAST_KEY = np.iinfo(np.int32).max
 
@@ -35,6 +36,14 @@ def cheapest(cost: Array) -> Array:
     return row_of(once(ordered_keys(cost, cost.ndim - 1).min(-1)), cost.shape[-1])
 
 
+def first_least(primary: Array, cost: Array) -> Array:
+    """For each column, the first row of least `primary` and, among those, of least cost."""
+    eligible = primary == primary.min(0, keepdims=True)
+    cost = once(jnp.where(eligible, jnp.fmin(cost, jnp.finfo(cost.dtype).max), jnp.inf))
+    rows = jnp.arange(len(cost), dtype=jnp.int32)[:, None]
+    return jnp.where(cost == cost.min(0, keepdims=True), rows, len(cost)).min(0)
+
+
 def running_count(mask: Array) -> Array:
     """How many rows of `mask` are set, up to and including each."""
     index, flags = once((jnp.arange(len(mask), dtype=np.int32), mask.astype(np.int32)))
@@ -49,3 +58,45 @@ def first_rows(counted: Array, size: int) -> Array:
 def pick(values: Array, rows: Array) -> Array:
     """`values[rows]`, for rows known to exist."""
     return once(values).at[once(rows)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def inverse(places: Array) -> Array:
+    """The row that has each place. The places differ, but for any past the end; an empty place has row 0."""
+    index = jnp.arange(len(places), dtype=np.int32)
+    return by_platform(
+        cpu=lambda: jnp.zeros_like(index).at[places].set(index, mode="drop", wrap_negative_indices=False),
+        accelerator=lambda: jnp.where(places[None, :] == index[:, None], index[None, :], 0).max(1),
+    )
+
+
+def marked(rows: Array, flags: Array, count: int) -> Array:
+    """A mask of `count` points, set at those of `rows` whose flag is."""
+    return by_platform(
+        cpu=lambda: jnp.zeros(count, bool).at[rows].max(flags),
+        accelerator=lambda: ((rows[None, :] == jnp.arange(count, dtype=np.int32)[:, None]) & flags).any(1),
+    )
+
+
+def is_first_mention(rows: Array, count: int) -> Array:
+    """Whether each of `rows`, which are below `count`, stands nowhere before."""
+    index = jnp.arange(len(rows), dtype=np.int32)
+    return by_platform(
+        cpu=lambda: jnp.full(count, len(rows), np.int32).at[rows].min(index)[rows] == index,
+        accelerator=lambda: ~((rows[None, :] == rows[:, None]) & (index[None, :] < index[:, None])).any(1),
+    )
+
+
+def or_else(mask: Array, fallback: Array) -> Array:
+    """`mask`, unless it is empty."""
+    return once(jnp.where(mask.any(), mask, fallback))
+
+
+def with_rows(table: Array, mask: Array, row: Array) -> Array:
+    """`table` with `row` at each place of its first axis that is in `mask`."""
+    mask, row = once((mask, row))
+    return jnp.where(jnp.expand_dims(mask, range(1, table.ndim)), row[None], table)
+
+
+def into_bounds(x: Array, lower: Array, upper: Array) -> Array:
+    """Each row clipped, and NaN on the lower bound. It is stored, since a problem reads a point many times."""
+    return once(jnp.where(x > lower[None, :], jnp.minimum(x, upper[None, :]), lower[None, :]))

@@ -21,9 +21,11 @@ def on_each_shard(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*arguments)
         axes = sorted({axis for leaf in jax.tree.leaves(arguments) for axis in _varying(leaf)})
         whole = PartitionSpec()
-        unchecked = jax.shard_map(
-            function, in_specs=whole, out_specs=whole, axis_names=set(), check_vma=False
-        )
+
+        def untyped(*given: Any) -> Any:  # in here, the result of any operation has no such type
+            return function(*jax.tree.map(lambda leaf: leaf[None][0], given))
+
+        unchecked = jax.shard_map(untyped, in_specs=whole, out_specs=whole, axis_names=set(), check_vma=False)
         return jax.tree.map(lambda leaf: _vary(leaf, axes), unchecked(*arguments))
 
     return wrapper

@@ -3,8 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays import bitsets
-from .pareto import no_worse
+from ..arrays.pairs import any_other, no_worse
 
 
 def box_survivors(box: Array, offset: Array, mask: Array, *, between_boxes: bool) -> Array:
@@ -19,5 +18,4 @@ def box_survivors(box: Array, offset: Array, mask: Array, *, between_boxes: bool
         same_box = no_worse(own_box, other_box)
         return no_worse(other_box, own_box) & (nearer | ~same_box if between_boxes else nearer & same_box)
 
-    removers = bitsets.related(removes, (list(box.T), (offset**2).sum(1), jnp.arange(len(box))))
-    return mask & ~bitsets.meets(removers, mask)
+    return mask & ~any_other(removes, (list(box.T), sum(offset.T**2), jnp.arange(len(box))), mask)

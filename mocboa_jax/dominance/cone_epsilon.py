@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..arrays import bitsets
+from ..arrays.loops import settle
 from .boxes import box_survivors
 from .relation import Candidates, Relation
 
@@ -39,17 +39,17 @@ def cone_epsilon_survivors(z: Array, mask: Array, epsilon: Array | float, kappa:
         is_earlier = (other_sum < total) | ((other_sum == total) & (other_index < index))
         return is_earlier & cone_dominates(other_point, point, kappa)
 
-    removers = bitsets.related(removes, (list(scaled.T), z.sum(1), jnp.arange(len(z))))
+    removers = bitsets.related(removes, (list(scaled.T), sum(z.T), jnp.arange(len(z))))
 
     def unremoved(alive: Array) -> Array:
         return mask & ~bitsets.meets(removers, alive)
 
     # Removal only points forward, so this settles; the trips are the longest chain, not the count.
-    def settle(state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
         alive = unremoved(state[0])
-        return alive, jnp.any(alive != state[0])
+        return alive, alive != state[0]
 
-    return jax.lax.while_loop(lambda state: state[1], settle, (mask, jnp.any(mask)))[0]
+    return settle(lambda state: state[1].any(), turn, (mask, mask))[0]
 
 
 def default_cone_epsilon(archive: int, objectives: int) -> float:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..arrays import bitsets
+from ..arrays.pairs import any_other
 from .relation import Relation
 
 # Angles that differ by rounding alone are one angle.
@@ -35,7 +36,7 @@ def _squared_chord(angle: Array) -> Array:
 
 def niche_size(directions: Array, mask: Array) -> Array:
     """Eq. 14: the ceil(n/2)-th smallest distinct angle from a point to its nearest neighbour."""
-    index = jnp.arange(len(mask))
+    index = jnp.arange(len(mask), dtype=jnp.int32)
     chords = _squared_distance(list(directions.T[:, :, None]), list(directions.T[:, None, :]))
     is_other = mask[None, :] & (index[:, None] != index[None, :])
     nearest = jnp.min(jnp.where(is_other, chords, 2), axis=1)
@@ -43,9 +44,9 @@ def niche_size(directions: Array, mask: Array) -> Array:
     nearest = jnp.where(nearest < (8 * jnp.finfo(nearest.dtype).eps) ** 2, 0, nearest)
 
     smaller = bitsets.related(lambda other, own: other < own * (1 - _SAME_CHORD), nearest)
-    below = bitsets.size(smaller & bitsets.pack(mask))
-    repeats = bitsets.related(jnp.equal, below) & bitsets.earlier(len(mask)) & bitsets.pack(mask)
-    distinct_below = bitsets.size(smaller & bitsets.pack(mask & ~bitsets.occupied(repeats)))
+    below = bitsets.count_among(smaller, mask)
+    repeats = any_other(lambda other, own: (other[0] == own[0]) & (other[1] < own[1]), (below, index), mask)
+    distinct_below = bitsets.count_among(smaller, mask & ~repeats)
     chord = jnp.max(jnp.where(mask & (distinct_below < (mask.sum() + 1) // 2), nearest, 0))
     return 2 * jnp.arcsin(jnp.sqrt(chord) / 2)
 
@@ -63,8 +64,7 @@ def strengthened_survivors(z: Array, mask: Array) -> Array:
         return (other_sum < total) & within_reach
 
     reach = jnp.where(convergence > 0, niche / convergence, jnp.inf)
-    removers = bitsets.related(removes, (list(directions.T), convergence, reach))
-    return mask & ~bitsets.meets(removers, mask)
+    return mask & ~any_other(removes, (list(directions.T), convergence, reach), mask)
 
 
 STRENGTHENED = Relation("sdr", lambda candidates: strengthened_survivors(candidates.z, candidates.mask))

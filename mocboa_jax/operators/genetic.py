@@ -2,17 +2,14 @@
 
 Each takes one row an agent and uniform numbers in (0, 1). The random factors of a step are worked
 out in float32. They only scale a difference or a range, so the variables keep their own precision.
-They are worked out as one long row, since a CPU does not vectorise a loop over a few variables.
 """
 
-from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.elementary import expm1, log1p
-from ..arrays.fusion import once
+from ..arrays.elementary import elementwise, expm1, log1p
 from .randomness import below
 
 Number = Array | float
@@ -31,13 +28,16 @@ def simulated_binary_crossover(
     A variable's number gives three coins: whether the variable is crossed, whether the children
     trade sides, and whether they lie outside their parents. The rest of it gives the spread.
     """
-    crossed, uniform = _toss(uniform.ravel())
-    traded, uniform = _toss(uniform)
-    outside, uniform = _toss(uniform)
-    exponent = _apart(log1p, -_single(uniform)) / _single(index + 1)
-    widening = _apart(expm1, jnp.where(outside, -exponent, exponent))  # the spread factor, less 1
-    share = once(jnp.where(crossed, jnp.where(traded, -2 - widening, widening), 0))
-    step = share.reshape(mother.shape).astype(mother.dtype) * (mother - father) / 2
+
+    def share_of(uniform: Array) -> Array:
+        crossed, uniform = _toss(uniform)
+        traded, uniform = _toss(uniform)
+        outside, uniform = _toss(uniform)
+        exponent = log1p(-_single(uniform)) / _single(index + 1)
+        widening = expm1(jnp.where(outside, -exponent, exponent))  # the spread factor, less 1
+        return jnp.where(crossed, jnp.where(traded, -2 - widening, widening), 0)
+
+    step = elementwise(share_of, uniform).astype(mother.dtype) * (mother - father) / 2
     return mother + step, father - step
 
 
@@ -53,18 +53,15 @@ def polynomial_mutation(
     mutates = uniform < rate
     reach = _single(jnp.where(mutates, 2 * uniform / rate - 1, 0))  # its sign is the direction
     room = _single(jnp.where(reach < 0, x - lower, upper - x) / jnp.where(span > 0, span, 1))
-    # 1 - (1 - |reach| (1 - (1 - room)^power))^(1/power), in a form that is accurate beside a bound.
-    power = _single(index + 1)
-    reach, room = once((reach.ravel(), room.ravel()))
-    beyond = _apart(expm1, power * _apart(log1p, -room))
-    share = -_apart(expm1, _apart(log1p, jnp.abs(reach) * beyond) / power)
-    step = once(jnp.where(reach < 0, -1, 1) * jnp.minimum(share, room))
-    return jnp.where(mutates, x + step.reshape(x.shape).astype(x.dtype) * span, x)
 
+    def step_of(reach: Array, room: Array) -> Array:
+        # 1 - (1 - |reach| (1 - (1 - room)^power))^(1/power), in a form that is accurate beside a bound.
+        power = _single(index + 1)
+        beyond = expm1(power * log1p(-room))
+        share = -expm1(log1p(jnp.abs(reach) * beyond) / power)
+        return jnp.where(reach < 0, -1, 1) * jnp.minimum(share, room)
 
-def _apart(function: Callable[[Array], Array], values: Array) -> Array:
-    """`function(values)` in a loop of its own, which is simple enough to be vectorised."""
-    return once(function(once(values)))
+    return jnp.where(mutates, x + elementwise(step_of, reach, room).astype(x.dtype) * span, x)
 
 
 def _toss(uniform: Array) -> tuple[Array, Array]:

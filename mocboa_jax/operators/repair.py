@@ -7,8 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.fusion import once
-from ..arrays.least_norm import least_norm_solution
+from ..arrays.least_norm import holds_for_all, largest, least_norm_solution, normalised_rows, times
 from ..arrays.stages import stage
 
 # A variable on a bound moves this much less readily than the others, so it stays there if it can.
@@ -56,10 +55,7 @@ def _repair_step(
     region: Region, x: Array, values: Array, jacobian: Array, aim: Array, overshoot: Array
 ) -> tuple[Array, Array]:
     span = region.span
-    slopes = jacobian * span[None, :]
-    slopes = once(jnp.where(jnp.isfinite(slopes), slopes, 0))
-    size = jnp.abs(slopes).sum(1)
-    per_size = once(jnp.where(size > 0, 1 / size, 0))
+    slopes, per_size = normalised_rows(jacobian * span[None, :])
     excess = (values - jnp.concatenate([jnp.zeros(region.inequalities, x.dtype), aim])) * per_size
     margin = 100 * float(jnp.finfo(x.dtype).eps)  # or rounding leaves half of the points outside
     down, up = ((bound - x) / jnp.where(span > 0, span, 1) for bound in (region.lower, region.upper))
@@ -69,15 +65,16 @@ def _repair_step(
         broken = ~so_far.active & (predicted > 0)
         active = so_far.active | broken
         goal = jnp.where(broken, -overshoot * predicted - margin, so_far.goal)
-        rows, columns = once((jnp.where(active, per_size, 0), jnp.where(so_far.held, 0, freedom)))
-        matrix = slopes * rows[:, None] * columns[None, :]
-        step = so_far.step + columns * least_norm_solution(matrix, jnp.where(active, goal - predicted, 0))
+        rows, columns = jnp.where(active, per_size, 0), jnp.where(so_far.held, 0, freedom)
+        step = so_far.step + columns * least_norm_solution(
+            slopes, jnp.where(active, goal - predicted, 0), rows, columns
+        )
         return _Pass(step, so_far.held, active, goal)
 
     def solve_within_box(_: int, so_far: _Pass) -> _Pass:
-        step = once(jnp.clip(so_far.step, down, up))
+        step = jnp.clip(so_far.step, down, up)
         so_far = so_far._replace(step=step, held=so_far.held | (so_far.step < down) | (so_far.step > up))
-        return solve(so_far, once(excess + per_size * (slopes * step[None, :]).sum(1)))
+        return solve(so_far, excess + per_size * times(slopes, step))
 
     is_equality = jnp.arange(len(values)) >= region.inequalities
     start = _Pass(jnp.zeros_like(x), span == 0, is_equality, jnp.zeros_like(values))
@@ -85,7 +82,6 @@ def _repair_step(
         step = jax.lax.fori_loop(0, _PASSES_WITH_INEQUALITIES, solve_within_box, start).step
     else:
         step = solve(start, excess).step
-    step = once(step)
-    moved = jnp.clip(x + span * step / jnp.maximum(jnp.abs(step).max(), 1), region.lower, region.upper)
-    usable = once(jnp.isfinite(step).all() & (moved != x).any())
+    moved = jnp.clip(x + span * step / jnp.maximum(largest(jnp.abs(step)), 1), region.lower, region.upper)
+    usable = holds_for_all(jnp.isfinite(step)) & ~holds_for_all(moved == x)
     return jnp.where(usable, moved, x), usable

@@ -10,6 +10,7 @@ from jax import Array
 
 from ..algorithms.base import JacobianRequest
 from ..arrays.batching import in_any_run
+from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.space import Evaluation
@@ -60,7 +61,7 @@ class Run:
                 search, ledger = play(last, (state.search, opening))
             else:
                 first = jnp.where(iteration == 0, last, 0)
-                search, ledger = jax.lax.fori_loop(first, last + 1, play, (state.search, opening))
+                search, ledger = loop_from(first, self.program.moves, play, (state.search, opening))
             return Turn(self.program, inputs, iteration, last, opening).conclude(search, ledger, state.record)
 
     def _move(self, turn: Turn, search: Any, ledger: Ledger) -> tuple[Any, Ledger]:

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..arrays.comparison import compare, undominated
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from ..modelling.population import Population, choose
 from ..modelling.problem import Problem
 from ..operators.pcg import traced_uniforms
-from ..selection.comparison import compare, undominated
 from . import arguments
 from .program import Inputs, RunState, is_running
 from .returned import as_stated, without_rounding_noise

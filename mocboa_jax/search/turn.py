@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import Algorithm, JacobianRequest, Proposal, Task
-from ..arrays.fusion import once
+from ..arrays.picking import into_bounds, running_count, with_rows
 from ..arrays.stages import stage
 from ..modelling.population import Population, choose, mark_failures, total_violation
 from ..modelling.space import Evaluation
@@ -111,8 +111,8 @@ class Turn:
         granted, ledger = self._charge(ledger, wanted | is_first, 1)
         # Our own moves make no NaN, and are spared the test.
         usable = granted & (is_first | ~jnp.isnan(x).any(1)) if self.program.own_code else granted
-        x = jnp.where(x > inputs.lower[None, :], jnp.minimum(x, inputs.upper[None, :]), inputs.lower[None, :])
-        return once(Request(jnp.where(is_first, inputs.first, x), granted, usable)), ledger
+        x = into_bounds(jnp.where(is_first, inputs.first, x), inputs.lower, inputs.upper)
+        return Request(x, granted, usable), ledger
 
     @stage("acceptance")
     def receive(self, search: Any, ledger: Ledger, asked: Request, values: Evaluation) -> tuple[Any, Ledger]:
@@ -129,11 +129,11 @@ class Turn:
         front = choose(running, self._front(search), record.front)
         # Each tenth keeps the last front that was reached within it.
         tenth = jnp.ceil(progress(ledger, self.iteration, self.inputs) * HISTORY_POINTS - 1e-6) - 1
-        is_now = once(running & (jnp.arange(HISTORY_POINTS) == jnp.maximum(tenth, 0).astype(int)))
+        is_now = running & (jnp.arange(HISTORY_POINTS) == jnp.maximum(tenth, 0).astype(int))
         feasible = front.violation == 0
         if front.ignored_violation is not None:
             feasible &= front.ignored_violation == 0
-        history = choose(is_now, once(jnp.where(feasible[:, None], front.f, jnp.nan))[None], record.history)
+        history = with_rows(record.history, is_now, jnp.where(feasible[:, None], front.f, jnp.nan))
         counts = jnp.where(is_now, ledger.evaluations, record.history_evaluations)
         return RunState(search, Record(ledger, front, history, counts))
 
@@ -142,8 +142,7 @@ class Turn:
 
     def _charge(self, ledger: Ledger, wanted: Array, cost: Any) -> tuple[Array, Ledger]:
         wanted &= is_running(self.opening, self.iteration, self.inputs)
-        index = jnp.arange(len(wanted), dtype=np.int32)
-        place = (wanted[None, :] & (index[None, :] <= index[:, None])).sum(1, np.int32)
+        place = running_count(wanted)
         affordable = (self.inputs.budget - ledger.evaluations) // cost
         evaluations = ledger.evaluations + cost * jnp.minimum(place[-1], affordable)
         ledger = ledger._replace(evaluations=evaluations, spent=ledger.spent | (place[-1] > affordable))

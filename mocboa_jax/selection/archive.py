@@ -5,10 +5,12 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.comparison import Comparison, compare, undominated
+from ..arrays.fronts import best_first, one_front
+from ..arrays.picking import is_first_mention, marked, or_else
 from ..arrays.stages import stage
 from ..modelling.population import Population
-from .comparison import Comparison, compare, undominated
-from .crowding import best_first, crowding_in_fronts, one_front
+from .crowding import crowding_in_fronts
 
 Thinning = Callable[[Array, Array], Array]  # (f, mask) to the mask of survivors
 
@@ -22,15 +24,12 @@ def archive_from_pool(
     Its members come first; the other rows are marked as never evaluated. While nothing is
     feasible, it holds the least violated points.
     """
-    nobody = jnp.zeros(len(pool.f), bool)
-    members = undominated(comparison, nobody.at[rows].set(True))
+    count = len(pool.f)
+    members = undominated(comparison, marked(rows, jnp.ones(len(rows), bool), count))
     if thin is not None:
-        candidates = (members & comparison.feasible)[rows]
-        # A row named twice must count once.
-        first_mention = jnp.full(len(pool.f), len(rows)).at[rows].min(jnp.arange(len(rows)))
-        candidates &= first_mention[rows] == jnp.arange(len(rows))
-        survivors = nobody.at[rows].max(candidates & thin(pool.f[rows], candidates))
-        members = jnp.where(survivors.any(), survivors, members)
+        candidates = (members & comparison.feasible)[rows] & is_first_mention(rows, count)
+        survivors = marked(rows, candidates & thin(pool.f[rows], candidates), count)
+        members = or_else(survivors, members)
     front = one_front(members)
     chosen = best_first(front, crowding_in_fronts(comparison, front))[:size]
     return pool.take(chosen).only(members[chosen])

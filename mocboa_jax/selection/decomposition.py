@@ -9,8 +9,6 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.fusion import once
-
 # With a weight of zero, a point that is worse in that objective alone would tie.
 _LEAST_WEIGHT = 1e-6
 
@@ -27,11 +25,3 @@ def tchebycheff(f: Sequence[Array], weights: Sequence[Array]) -> Array:
     """The largest weighted objective."""
     terms = (value * jnp.maximum(weight, _LEAST_WEIGHT) for value, weight in zip(f, weights, strict=True))
     return functools.reduce(jnp.maximum, terms)
-
-
-def first_best(violation: Array, cost: Array) -> Array:
-    """For each column, the first row of least violation and, among those, of least cost."""
-    eligible = violation == violation.min(0, keepdims=True)
-    cost = once(jnp.where(eligible, jnp.fmin(cost, jnp.finfo(cost.dtype).max), jnp.inf))
-    rows = jnp.arange(len(cost), dtype=jnp.int32)[:, None]
-    return jnp.where(cost == cost.min(0, keepdims=True), rows, len(cost)).min(0)

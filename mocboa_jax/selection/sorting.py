@@ -8,23 +8,24 @@ import numpy as np
 from jax import Array
 
 from ..arrays import bitsets
+from ..arrays.comparison import Comparison, compare
+from ..arrays.loops import settle
 from ..arrays.precision import keeps_precision
 from ..arrays.stages import stage
 from ..errors import InputError
 from ..modelling.population import mark_failures
-from .comparison import Comparison, compare
 
 MAX_POINTS = 40_000
 
 
 @stage("sort")
 def rank_fronts(comparison: Comparison, mask: Array, needed: int) -> Array:
-    """Ranks from 0 of the points in `mask`; the others get n.
+    """Numbers below 2n that order the fronts of the points in `mask`; the others get 2n.
 
-    Feasible fronts are peeled until `needed` points have a rank, and those left share the next.
-    Infeasible points follow by violation, which takes no loop however many levels there are.
+    Feasible fronts are peeled, from rank 0, until at least `needed` points have a rank. Those left
+    share the next. Infeasible points follow by violation, which takes no loop.
     """
-    feasible = mask & comparison.feasible
+    feasible, count = mask & comparison.feasible, len(mask)
     spare = jnp.maximum(feasible.sum(dtype=np.int32) - needed, 0)
 
     def peel(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -32,14 +33,10 @@ def rank_fronts(comparison: Comparison, mask: Array, needed: int) -> Array:
         left &= bitsets.meets(comparison.dominators, left)
         return ranks + left.astype(np.int32), left
 
-    ranks, _ = jax.lax.while_loop(
-        lambda state: state[1].sum(dtype=np.int32) > spare, peel, (jnp.zeros(len(mask), np.int32), feasible)
+    ranks, _ = settle(
+        lambda state: state[1].sum(dtype=np.int32) > spare, peel, (jnp.zeros(count, np.int32), feasible)
     )
-    infeasible = mask & ~feasible
-    repeats = comparison.equally_violated & bitsets.earlier(len(mask)) & bitsets.pack(infeasible)
-    levels = bitsets.pack(infeasible & ~bitsets.occupied(repeats))
-    behind = jnp.max(jnp.where(feasible, ranks + 1, 0)) + bitsets.size(comparison.less_violated & levels)
-    return jnp.where(feasible, ranks, jnp.where(mask, behind, len(mask)))
+    return jnp.where(feasible, ranks, count + jnp.where(mask, bitsets.size(comparison.less_violated), count))
 
 
 def as_points(f: Any) -> Array:
@@ -74,4 +71,7 @@ def non_dominated_sort(f: Any, violation: Any = None) -> Array:
 @jax.jit
 def _sort(f: Array, violation: Array) -> Array:
     comparison = compare(*mark_failures(f, jnp.maximum(violation, 0)))
-    return rank_fronts(comparison, jnp.ones(len(f), bool), len(f))
+    ranks = rank_fronts(comparison, jnp.ones(len(f), bool), len(f))
+    # Numbered without gaps: a rank is the count of the ranks in use below it.
+    in_use = jnp.zeros(2 * len(f), np.int32).at[ranks].set(1)
+    return jnp.cumsum(in_use, dtype=np.int32)[ranks] - 1

@@ -6,22 +6,34 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.fusion import once
-from ..dominance.pareto import no_worse
+from ..arrays.distances import kth_nearest, squared_distances, truncate_by_distance
+from ..arrays.fronts import best_first, group_by_rank
+from ..arrays.pairs import any_other, no_worse, sum_over_others
 from ..modelling.population import Population
-from .crowding import best_first, group_by_rank
-from .neighbours import kth_nearest, squared_distances, truncate_by_distance
+
+
+def _dominates(a: tuple, b: tuple) -> Array:
+    return (a[1] < b[1]) | ((a[1] == 0) & no_worse(a[0], b[0]) & ~no_worse(b[0], a[0]))
 
 
 def raw_fitness(pool: Population) -> tuple[Array, Array]:
     """The summed strengths of each point's dominators, and whether it copies an earlier point."""
-    rows, columns = [f[:, None] for f in pool.f.T], [f[None, :] for f in pool.f.T]
-    ahead, behind = no_worse(rows, columns), no_worse(columns, rows)
-    own, other = pool.violation[:, None], pool.violation[None, :]
-    dominates = (own < other) | ((own == 0) & ahead & ~behind)
-    strength = dominates.sum(1, np.int32)
-    copies = ahead & behind & (own == other) & ~jnp.tri(len(pool.f), dtype=bool)
-    return jnp.where(dominates, strength[:, None], 0).sum(0, np.int32), copies.any(0)
+    points = list(pool.f.T), pool.violation
+    strength = sum_over_others(lambda other, own: _dominates(own, other), points)
+    raw = sum_over_others(
+        lambda other, own: jnp.where(_dominates(other, own), other[2], 0), (*points, strength)
+    )
+
+    def is_earlier_copy(other: tuple, own: tuple) -> Array:
+        return (
+            no_worse(other[0], own[0])
+            & no_worse(own[0], other[0])
+            & (other[1] == own[1])
+            & (other[2] < own[2])
+        )
+
+    index = jnp.arange(len(raw), dtype=np.int32)
+    return raw, any_other(is_earlier_copy, (*points, index), index >= 0)
 
 
 def scaled_by_front(f: Array, front: Array, finite: Array) -> Array:
@@ -37,8 +49,7 @@ def scaled_by_front(f: Array, front: Array, finite: Array) -> Array:
 
 def select_by_strength(pool: Population, count: int, scaled: bool) -> Population:
     """The `count` survivors of `pool`, in order of fitness. Exact copies, then failed points, go last."""
-    pool = once(pool)
-    raw, is_copy = once(raw_fitness(pool))
+    raw, is_copy = raw_fitness(pool)
     finite = pool.violation < jnp.inf
     front = (raw == 0) & finite & ~is_copy
     distances = squared_distances(scaled_by_front(pool.f, front, finite) if scaled else pool.f, finite)

@@ -5,29 +5,19 @@ useful, and less useful than the neighbours that set its worth, need not wait fo
 round removes all such points, and a few rounds do the work of many single removals.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays import bitsets
-from ..arrays.fusion import once
-from ..arrays.picking import LAST_KEY, first_rows, ordered_keys, pick, row_of, running_count
+from ..arrays.loops import settle
+from ..arrays.pairs import any_other, count_below, no_worse, stored_table
+from ..arrays.picking import first_rows, inverse, or_else, pick, running_count
+from ..arrays.removal import leaving, nearest_alive
 from ..arrays.stages import stage
-from ..dominance.pareto import no_worse
 from ..modelling.population import Population, scale_to_unit
 from .archive import Thinning
-from .comparison import count_below
 
 _WORTH_OF_AN_END = 2  # more than any area within the unit square
-
-
-def _leaving(worth: Array, alive: Array, size: int, *neighbours: Array) -> Array:
-    keys = once(jnp.where(alive, ordered_keys(worth), LAST_KEY))
-    leaves = once(count_below(keys)) < alive.sum(dtype=np.int32) - size
-    for rows in neighbours:
-        leaves &= keys <= pick(keys, rows)
-    return once(leaves)
 
 
 def truncate_by_hypervolume(f: Array, mask: Array, size: int) -> Array:
@@ -37,8 +27,8 @@ def truncate_by_hypervolume(f: Array, mask: Array, size: int) -> Array:
     """
     count = len(f)
     index = jnp.arange(count, dtype=np.int32)
-    place = once(count_below(once(jnp.where(mask, f[:, 0], jnp.inf))))
-    order = jnp.zeros_like(index).at[jnp.where(mask, place, count)].set(index, mode="drop")
+    place = count_below(jnp.where(mask, f[:, 0], jnp.inf))
+    order = inverse(jnp.where(mask, place, count))
     # An end is its own neighbour on the outside.
     left = jnp.where(place == 0, index, pick(order, jnp.maximum(place - 1, 0)))
     right = jnp.where(place + 1 >= mask.sum(), index, pick(order, jnp.minimum(place + 1, count - 1)))
@@ -48,11 +38,11 @@ def truncate_by_hypervolume(f: Array, mask: Array, size: int) -> Array:
         alive, left, right = state
         area = (pick(across, right) - across) * (pick(down, left) - down)
         worth = jnp.where((left == index) | (right == index), _WORTH_OF_AN_END, area)
-        leaves = _leaving(worth, alive, size, left, right)
+        leaves = leaving(worth, alive, size, left, right)
         left, right = (jnp.where(pick(leaves, side), pick(side, side), side) for side in (left, right))
         return alive & ~leaves, left, right
 
-    return jax.lax.while_loop(lambda state: state[0].sum() > size, remove, (mask, left, right))[0]
+    return settle(lambda state: state[0].sum() > size, remove, (mask, left, right))[0]
 
 
 def truncate_by_shifted_distance(f: Array, mask: Array, size: int) -> Array:
@@ -61,19 +51,17 @@ def truncate_by_shifted_distance(f: Array, mask: Array, size: int) -> Array:
     A point is worth its distance to the nearest other, counting only the objectives in which that
     one is worse (Li, Yang and Liu 2014).
     """
-    columns = once(list(scale_to_unit(f, mask).astype(np.float32).T))
-    index = jnp.arange(len(f), dtype=np.int32)
-    distance = sum(jnp.maximum(column[None, :] - column[:, None], 0) ** 2 for column in columns)
-    keys = jnp.where(index[:, None] == index[None, :], LAST_KEY, ordered_keys(jnp.asarray(distance), 1))
+
+    def distance(other: list[Array], own: list[Array]) -> Array:
+        return jnp.asarray(sum(jnp.maximum(a - b, 0) ** 2 for a, b in zip(other, own, strict=True)))
+
+    nearest = nearest_alive(stored_table(distance, list(scale_to_unit(f, mask).astype(np.float32).T)))
 
     def remove(alive: Array) -> Array:
-        nearest = once(
-            jnp.maximum(keys, once(jnp.where(alive, 0, LAST_KEY).astype(np.int32))[None, :]).min(1)
-        )
-        worth = jax.lax.bitcast_convert_type(nearest, np.float32)
-        return alive & ~_leaving(worth, alive, size, row_of(nearest, len(f)))
+        worth, neighbour = nearest(alive)
+        return alive & ~leaving(worth, alive, size, neighbour)
 
-    return jax.lax.while_loop(lambda alive: alive.sum() > size, remove, mask)
+    return settle(lambda alive: alive.sum() > size, remove, mask)
 
 
 @stage("archive")
@@ -90,10 +78,9 @@ def update_by_worth(archive: Population, arrivals: Population, thin: Thinning) -
     def removes(other: tuple, own: tuple) -> Array:
         return no_worse(other[0], own[0]) & (~no_worse(own[0], other[0]) | (other[1] < own[1]))
 
-    removers = bitsets.related(removes, (list(pool.f.T), jnp.arange(len(members), dtype=np.int32)))
-    members = once(members & ~bitsets.occupied(removers & bitsets.pack(members)))
+    members &= ~any_other(removes, (list(pool.f.T), jnp.arange(len(members), dtype=np.int32)), members)
     survivors = members & (least == 0) & thin(pool.f, members & (least == 0))
-    members = once(jnp.where(survivors.any(), survivors, members))
+    members = or_else(survivors, members)
     truncate = truncate_by_hypervolume if pool.f.shape[1] == 2 else truncate_by_shifted_distance
     rows = first_rows(running_count(truncate(pool.f, members, size)), size)
     return pool.take(rows).only(rows < len(members))

@@ -1,15 +1,21 @@
 """SPEA2's two uses of the distances between points: density, and truncation.
 
-Both take a symmetric matrix of distances, or of their squares, with an infinite diagonal. They read
-each one's bits as an integer, which orders them alike and whose minimum a CPU finds far faster.
+Both take a symmetric matrix of distances, or of their squares, with an infinite diagonal. A CPU reads
+each one's bits as an integer, which orders them alike and whose minimum it finds far faster.
 """
+
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.fusion import once
+from .fusion import once
+from .loops import settle
+from .platforms import two_bodies
+
+_REMOVALS_A_TEST = 4
 
 
 def squared_distances(z: Array, mask: Array) -> Array:
@@ -26,6 +32,12 @@ def squared_distances(z: Array, mask: Array) -> Array:
 
 def kth_nearest(distances: Array, k: int) -> Array:
     """Each point's distance to its k-th nearest neighbour."""
+    return two_bodies(_kth_by_levels, lambda distances, k: -jax.lax.top_k(-distances, k)[0][:, -1])(
+        distances, k
+    )
+
+
+def _kth_by_levels(distances: Array, k: int) -> Array:
     bits, far = _as_bits(distances)
 
     def advance(_: Array, level: Array) -> Array:
@@ -38,7 +50,37 @@ def kth_nearest(distances: Array, k: int) -> Array:
 
 
 def truncate_by_distance(distances: Array, mask: Array, count: int) -> Array:
-    """At most `count` of `mask`: the point whose sorted distances are lexicographically least goes, in turn.
+    """At most `count` of `mask`: the point whose sorted distances are lexicographically least goes, in turn."""
+    return two_bodies(_truncate_lazily, _truncate_in_blocks)(distances, mask, count)
+
+
+def _truncate_in_blocks(distances: Array, mask: Array, count: int) -> Array:
+    """The two nearest distances nearly always decide. A deeper tie waits for the end of its block."""
+    index, far = jnp.arange(len(mask), dtype=np.int32), np.array(np.inf, distances.dtype)
+
+    def two_least(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.minimum(a[0], b[0]), jnp.minimum(jnp.maximum(a[0], b[0]), jnp.minimum(a[1], b[1]))
+
+    def contenders(kept: Array) -> Array:
+        among = jnp.where(kept[None, :], distances, far)
+        first, second = jax.lax.reduce((among, jnp.full_like(among, far)), (far, far), two_least, (1,))
+        is_less = (first[None, :] < first[:, None]) | (
+            (first[None, :] == first[:, None]) & (second[None, :] < second[:, None])
+        )
+        return kept & ~(is_less & kept[None, :]).any(1) & (kept.sum(dtype=np.int32) > count)
+
+    def block(kept: Array) -> Array:
+        for _ in range(_REMOVALS_A_TEST - 1):
+            least = contenders(kept)
+            kept &= ~(least & (least.sum(dtype=np.int32) == 1))
+        least = _least_lists(distances, far, kept, contenders(kept))
+        return kept & (index != jnp.where(least, index, len(index)).min())
+
+    return settle(lambda kept: kept.sum(dtype=np.int32) > count, block, mask)
+
+
+def _truncate_lazily(distances: Array, mask: Array, count: int) -> Array:
+    """A step seldom reads more than two rows.
 
     A removal only lengthens distances, so each point's last known nearest distance is a lower bound,
     and is read again only once it is the least. The least is then shared by one pair, whose second
@@ -68,7 +110,7 @@ def truncate_by_distance(distances: Array, mask: Array, count: int) -> Array:
     return jax.lax.while_loop(lambda state: state[1] > 0, step, start)[0] < far
 
 
-def _least_lists(bits: Array, far: int, kept: Array, contenders: Array) -> Array:
+def _least_lists(bits: Array, far: Any, kept: Array, contenders: Array) -> Array:
     """The `contenders` whose sorted distances to the `kept` points are lexicographically least."""
 
     def narrow(state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""`select_best` for large pools, by sorting. Two objectives need no pass over all pairs; more need one.
+"""The best of a large pool on a CPU, by sorting. Two objectives need no pass over all pairs; more need one.
 
 XLA sorts a lone array of integers over ten times faster than floats or several arrays. So values
 become counts, and a count shares one word with the place of its point.
@@ -12,21 +12,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays import bitsets
-from ..arrays.fusion import once
-from ..dominance.pareto import no_worse
-from ..modelling.population import Population
+from . import bitsets
+from .fusion import once
+from .loops import settle
+from .pairs import no_worse
+from .platforms import by_platform
 
 _PLACE_BITS = 16  # holds twice the largest population
+_LEAST_POOL = 256  # from here on, sorting is quicker than comparing all pairs
 
 
-def select_by_sweep(pool: Population, count: int) -> Population:
-    """The best `count` points, best first: the same rows as `select_best` gives."""
-    counts = jax.vmap(_count_below)(jnp.stack([*pool.f.T, pool.violation]))
-    index = jnp.arange(len(pool.f), dtype=np.int32)
+def best_of_pool(f: Array, violation: Array, count: int, by_pairs: Callable[[], Array]) -> Array:
+    """`by_pairs()`, or the same rows by a sweep where that is quicker."""
+    if f.shape[1] == 1 or not _LEAST_POOL <= len(f) < 2**_PLACE_BITS - 1:
+        return by_pairs()
+    return by_platform(cpu=lambda: best_by_sweep(f, violation, count), accelerator=by_pairs)
+
+
+def best_by_sweep(f: Array, violation: Array, count: int) -> Array:
+    """The best `count` rows by rank and crowding, as `selection.survival.best_rows` gives them."""
+    counts = jax.vmap(_count_below)(jnp.stack([*f.T, violation]))
+    index = jnp.arange(len(f), dtype=np.int32)
     by_objective = jax.vmap(_reorder, (None, 0))(index, counts[:-1])
     order = functools.reduce(_reorder, [*counts[:-2][::-1], counts[-1]], by_objective[-1])
-    ranks = _put_back(_ranks(counts[:, order], pool.violation[order], count), order)
+    ranks = _put_back(_ranks(counts[:, order], violation[order], count), order)
     sizes = jnp.zeros(len(index) + 2, np.int32).at[ranks].add(1)
     ends = jnp.cumsum(sizes, dtype=np.int32)
 
@@ -39,8 +48,8 @@ def select_by_sweep(pool: Population, count: int) -> Population:
         gap = jnp.where((index == first) | (index == last), jnp.inf, inner)
         return _put_back(jnp.where(span > 0, gap, 0), order)
 
-    crowding = functools.reduce(jnp.add, jax.vmap(gaps)(pool.f.T, by_objective))
-    return pool.take(_reorder(_reorder(index, _count_below(-crowding)), ranks)[:count])
+    crowding = functools.reduce(jnp.add, jax.vmap(gaps)(f.T, by_objective))
+    return _reorder(_reorder(index, _count_below(-crowding)), ranks)[:count]
 
 
 def _ranks(counts: Array, violation: Array, needed: int) -> Array:
@@ -54,7 +63,7 @@ def _ranks(counts: Array, violation: Array, needed: int) -> Array:
         left &= dominated(left)
         return ranks + left.astype(np.int32), left
 
-    ranks, _ = jax.lax.while_loop(
+    ranks, _ = settle(
         lambda state: state[1].sum(dtype=np.int32) > spare, peel, (jnp.zeros_like(counts[0]), feasible)
     )
     behind = jnp.where(violation == jnp.inf, beyond + 1, jnp.where(is_copy, beyond, counts[-1]))

@@ -1,0 +1,54 @@
+"""Questions about all pairs of points, for a test that is used once. `bitsets` keeps one for many uses.
+
+`values` is a pytree of vectors with one entry a point, and `test(other, own)` works element by element.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from . import bitsets
+from .fusion import once
+from .platforms import by_platform
+
+Test = Callable[[Any, Any], Array]
+
+
+def no_worse(a: Sequence[Array], b: Sequence[Array]) -> Array:
+    """Whether a <= b in every objective; each is given as one array an objective."""
+    return functools.reduce(operator.and_, map(operator.le, a, b))
+
+
+def table(test: Test, values: Any) -> Array:
+    """The test of every pair, with one row for each `own`."""
+    return test(
+        jax.tree.map(lambda one: one[None, :], values), jax.tree.map(lambda one: one[:, None], values)
+    )
+
+
+def any_other(test: Test, values: Any, mask: Array) -> Array:
+    """For each point, whether the test holds for any of those in `mask`."""
+    return by_platform(
+        cpu=lambda: bitsets.meets(bitsets.related(test, values), mask),
+        accelerator=lambda: (table(test, values) & mask[None, :]).any(1),
+    )
+
+
+def sum_over_others(term: Test, values: Any) -> Array:
+    """For each point, the sum of a whole-numbered term over all points, itself included."""
+    return once(stored_table(term, values).sum(1, np.int32))
+
+
+def count_below(values: Array) -> Array:
+    """For each value, how many are smaller. Counting beats XLA's sort at a population's size."""
+    return sum_over_others(operator.lt, values)
+
+
+def stored_table(test: Test, values: Any) -> Array:
+    """`table`, of values that are dear to compute."""
+    return table(test, once(values))
