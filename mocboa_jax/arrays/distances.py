@@ -50,7 +50,7 @@ def _kth_by_levels(distances: Array, k: int) -> Array:
 
 
 def truncate_by_distance(distances: Array, mask: Array, count: int) -> Array:
-    """At most `count` of `mask`: the point whose sorted distances are lexicographically least goes, in turn."""
+    """At most `count` of `mask`: the point whose sorted distances are least, in order, goes in turn."""
     return two_bodies(_truncate_lazily, _truncate_in_blocks)(distances, mask, count)
 
 

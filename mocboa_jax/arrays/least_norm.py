@@ -20,7 +20,7 @@ _LARGEST_FUSED = 64  # up to here a fused sum of products beats a matrix product
 
 
 def normalised_rows(matrix: Array) -> tuple[Array, Array]:
-    """`matrix` with 0 for any NaN or infinity, and the factor that gives each row a unit sum of magnitudes."""
+    """`matrix` with 0 for any NaN or infinity, and the factor that gives each row a unit size."""
     matrix = once(jnp.where(jnp.isfinite(matrix), matrix, 0))
     size = jnp.abs(matrix).sum(1)
     return matrix, once(jnp.where(size > 0, 1 / size, 0))

@@ -98,5 +98,5 @@ def with_rows(table: Array, mask: Array, row: Array) -> Array:
 
 
 def into_bounds(x: Array, lower: Array, upper: Array) -> Array:
-    """Each row clipped, and NaN on the lower bound. It is stored, since a problem reads a point many times."""
+    """Each row clipped, and NaN on the lower bound. It is stored, as a problem reads it many times."""
     return once(jnp.where(x > lower[None, :], jnp.minimum(x, upper[None, :]), lower[None, :]))

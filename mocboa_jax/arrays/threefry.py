@@ -5,7 +5,6 @@ output. On a CPU `jax.random` runs the rounds as a loop, which is several times 
 to compile, and its stream depends on a global setting.
 """
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -1,6 +1,5 @@
 """Pareto dominance."""
 
-
 from jax import Array
 
 from ..arrays.pairs import any_other, no_worse

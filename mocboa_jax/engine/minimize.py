@@ -15,7 +15,8 @@ from ..algorithms.base import Algorithm
 from ..dominance.relation import Relation
 from ..errors import InputError
 from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.problem import Problem, data_like
+from ..modelling.data import data_like
+from ..modelling.problem import Problem
 from ..modelling.space import Space
 from ..results.result import Result
 from ..results.wide_box import warn_of_wide_box

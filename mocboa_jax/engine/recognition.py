@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.identity.reach import reach_of
+from ..modelling.identity.reach import Reach
 from ..modelling.population import total_violation
 from ..modelling.problem import Problem
 from ..search.own_code import own_parts
@@ -28,13 +28,13 @@ class Identity:
     def __init__(self, plan: Plan, instances: Sequence[Any] | None = None) -> None:
         self._plan, problem = plan, plan.problem
         self._data = instances or [getattr(problem, "data", None)]
-        self._parts: dict[str, str] = {}
+        self._reach = Reach("", {}, True)
         if plan.function and isinstance(problem, Problem):
             self.fingerprints = [problem.fingerprint_of(plan.function, data) for data in self._data]
         else:
             self.fingerprints = [problem.fingerprint()]
         if isinstance(problem, BlackBoxProblem):
-            self._parts = reach_of(problem.function).parts
+            self._reach = problem.reach()
 
     def header(self) -> dict[str, Any]:
         """What a checkpoint stores, as JSON values."""
@@ -44,7 +44,7 @@ class Identity:
             "settings": plan.describe(),
             # The compiled loop and the host's store other arrays, so neither may take the other's folder.
             "fingerprint": self.fingerprints if plan.function else {"stepwise": self.fingerprints[0]},
-            "parts": self._parts,
+            "parts": self._reach.parts,
             "own_code": plan.own_code_digest(),
             "jax": jax.__version__,
             "python": ".".join(platform.python_version_tuple()[:2]),
@@ -66,7 +66,7 @@ class Identity:
             given["fingerprint"]
         )
         if stored["fingerprint"] != given["fingerprint"] and (is_comparable or not is_traced):
-            changed = [key for key, _, _ in _differences(stored.get("parts", {}), self._parts)]
+            changed = [key for key, _, _ in _differences(stored.get("parts", {}), self._reach.parts)]
             if stored.get("python", given["python"]) != given["python"]:
                 changed = ["the version of Python"]
             cause = f" ({changed[0]} has changed)" if changed else ""
@@ -79,6 +79,7 @@ class Identity:
                 "still the same; going on as if it is",
                 stacklevel=2,
             )
+        self._reach.warn_of_outside(name, plan.problem.name)
         return bool(plan.function and (is_first or not is_comparable or plan.function.has_callbacks))
 
     def require_own_points(self, arrays: Mapping[str, np.ndarray], first_lane: int, name: str) -> None:

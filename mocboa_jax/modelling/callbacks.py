@@ -11,25 +11,19 @@ import jax
 import jax.experimental
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.extend.core import ClosedJaxpr, JaxprEqn
+
+from .rewriting import in_place_of, rewritten
 
 
-def with_safe_callbacks(value: Any) -> Any:
-    """A trace, or a parameter of one of its operations, with every callback in it replaced."""
-    if isinstance(value, ClosedJaxpr):
-        return ClosedJaxpr(with_safe_callbacks(value.jaxpr), value.consts)
-    if isinstance(value, Jaxpr):
-        return value.replace(eqns=[_safe(equation) for equation in value.eqns])
-    if isinstance(value, tuple) and any(isinstance(one, ClosedJaxpr | Jaxpr) for one in value):
-        parts = map(with_safe_callbacks, value)
-        return value._make(parts) if hasattr(value, "_make") else tuple(parts)
-    return value
+def with_safe_callbacks(traced: ClosedJaxpr) -> ClosedJaxpr:
+    return rewritten(traced, _safe)
 
 
-def _safe(equation: JaxprEqn) -> JaxprEqn:
-    parameters = equation.params
+def _safe(equation: JaxprEqn) -> JaxprEqn | None:
     if equation.primitive.name not in ("pure_callback", "io_callback"):
-        return equation.replace(params={name: with_safe_callbacks(one) for name, one in parameters.items()})
+        return None
+    parameters = equation.params
     takes: list[Any] = [one.aval for one in equation.invars]
     gives: list[Any] = [one.aval for one in equation.outvars]
     x64 = jax.enable_x64.value
@@ -47,14 +41,12 @@ def _safe(equation: JaxprEqn) -> JaxprEqn:
     else:
         call = functools.partial(jax.experimental.io_callback, ordered=parameters["ordered"])
 
-    @jax.jit
     def on_device(*arguments: Any) -> list[Any]:
         shapes = [jax.eval_shape(_to_words, jax.ShapeDtypeStruct(like.shape, like.dtype)) for like in gives]
         words = call(on_host, shapes, *map(_to_words, arguments))
         return [_from_words(one, like.dtype) for one, like in zip(words, gives, strict=True)]
 
-    (replacement,) = jax.make_jaxpr(on_device)(*takes).eqns
-    return replacement.replace(invars=equation.invars, outvars=equation.outvars)
+    return in_place_of(equation, on_device)
 
 
 def _is_wide(dtype: Any) -> bool:

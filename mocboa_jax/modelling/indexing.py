@@ -10,6 +10,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
 from ..errors import InputError
+from .rewriting import entered, in_place_of, rewritten
 
 # All that `jax.numpy` does to a constant index before it is used.
 _FOLDED: dict[str, Callable[..., Any]] = {
@@ -54,6 +55,34 @@ def computed_indices(traced: ClosedJaxpr, name: str) -> list[Index]:
             elif not equation.primitive.name.startswith("scatter"):  # dropping a write may be meant
                 computed.append(index)
     return computed
+
+
+def with_failing_inner_reads(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Inside the user's own loops, branches and `jit`, a read that is out of range gives NaN."""
+    return rewritten(traced, lambda one: one if _is_a_librarys(one) else entered(one, _failing_read))
+
+
+def _is_a_librarys(equation: JaxprEqn) -> bool:
+    """A library's own code may clamp an index on purpose."""
+    if equation.primitive.name == "jit":
+        return "-packages" in (equation.params["jaxpr"].jaxpr.debug_info.func_filename or "-packages")
+    return equation.primitive.name not in ("scan", "while", "cond", "closed_call")
+
+
+def _failing_read(equation: JaxprEqn) -> JaxprEqn | None:
+    result: Any = equation.outvars[0].aval if equation.outvars else None
+    indices = [] if equation.primitive.name.startswith("scatter") else list(_indices_of(equation))
+    if not indices or not jnp.issubdtype(result.dtype, jnp.floating):
+        return equation if _is_a_librarys(equation) else None
+
+    def read(*arguments: Array) -> list[Array]:
+        values = equation.primitive.bind(*arguments, **equation.params)
+        for index in indices:
+            place = next(n for n, one in enumerate(equation.invars) if one is index.variable)
+            values = jnp.where(index.is_inside(arguments[place]), values, jnp.nan)
+        return [values]
+
+    return in_place_of(equation, read)
 
 
 def _is_whole_constant(value: Any) -> bool:

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
+from .data import as_data, digest_of
 from .identity.reach import reach_of
 from .space import Evaluation, Sizes, Space
-from .tracing import TracedFunction, shapes_of
+from .tracing import TracedFunction, argument_shapes
 
 _VALUES_AT_ONCE = 2**15
 
@@ -62,26 +63,31 @@ class Problem(Space):
     @data.setter
     def data(self, given: Any) -> None:
         self._data = as_data(given)
-        self._given = given, _digest(self._data)
+        self._given = given, digest_of(self._data)
 
     def traced(self, dtype: str = "float64") -> TracedFunction:
         """The function as JAX sees it now. It is traced again unless nothing that it reads has changed."""
-        if _digest(as_data(self._given[0])) != self._given[1]:
+        if digest_of(as_data(self._given[0])) != self._given[1]:
             warnings.warn(
                 f"the data given to {self.name} has changed since, and the problem keeps its own copy; "
                 "assign problem.data to use the new values",
                 stacklevel=3,
             )
+        if not all(isinstance(leaf, np.ndarray | jax.core.Tracer) for leaf in jax.tree.leaves(self._data)):
+            self._data = as_data(self._data)  # as after `problem.data["load"] = 3.0`
         x64, reach = dtype == "float64", reach_of(self.function)
         with jax.enable_x64(x64):
             function, kept = self._traces.get(x64, (None, None))
-            shapes = shapes_of((self.lower, self.data))
+            shapes = argument_shapes(self.lower.size, self.data)
             if not (
-                kept and function is self.function and kept.arguments == shapes and kept.is_current(reach)
+                kept
+                and function is self.function
+                and str(kept.arguments) == str(shapes)
+                and kept.is_current(reach)
             ):
                 fresh = TracedFunction(self.function, reach, self.name, self.lower.size, self.data)
                 # An equal one is kept for the programs that were compiled from it.
-                is_same = fresh == kept and kept.arguments == shapes and not reach.is_complete
+                is_same = fresh == kept and str(kept.arguments) == str(shapes) and not reach.is_complete
                 kept = kept if kept and is_same else fresh
                 self._traces[x64] = self.function, kept
         return kept
@@ -134,7 +140,7 @@ class Problem(Space):
 
     def fingerprint_of(self, function: TracedFunction, data: Any) -> str:
         return hashlib.sha256(
-            json.dumps([function.digest, self.describe(), _digest(data)]).encode()
+            json.dumps([function.digest, self.describe(), digest_of(data)]).encode()
         ).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -146,55 +152,7 @@ def _on_host(values: Array) -> Any:
     return values if isinstance(values, jax.core.Tracer) else np.asarray(values)
 
 
-def _digest(data: Any) -> str:
-    digest = hashlib.sha256()
-    for leaf in jax.tree.leaves(data):
-        digest.update(leaf.tobytes() if isinstance(leaf, np.ndarray) else b"traced")
-    return digest.hexdigest()
-
-
 @jax.jit
 def round_integers(x: Array, is_integer: Array) -> Array:
     """Round the marked variables to the nearest whole number, halves away from zero."""
     return jnp.where(is_integer, jax.lax.round(x), x)
-
-
-def as_data(data: Any) -> Any:
-    """A copy of a problem's data as a pytree of NumPy arrays. A list of numbers is one array.
-
-    Python's whole numbers become floats, since 64-bit integers overflow in silence.
-    """
-
-    def is_numbers(node: Any) -> bool:
-        return isinstance(node, list) and all(isinstance(v, int | float) or is_numbers(v) for v in node)
-
-    def as_array(leaf: Any) -> Any:
-        if isinstance(leaf, jax.core.Tracer):
-            return leaf
-        try:
-            array = np.array(leaf)
-        except ValueError:
-            raise InputError(f"data holds rows of unequal length: {leaf!r}") from None
-        if array.dtype.kind not in "biufc":
-            raise InputError(f"data must hold numbers or arrays, got {leaf!r}")
-        return array.astype(float) if isinstance(leaf, int | list) and array.dtype.kind == "i" else array
-
-    return jax.tree.map(as_array, data, is_leaf=is_numbers)
-
-
-def data_like(example: Any, given: Any, name: str = "data") -> Any:
-    """Another instance's data, in the shapes and types of the problem's own."""
-    data = as_data(given)
-    shapes, expected = (jax.tree.map(lambda leaf: list(leaf.shape), tree) for tree in (data, example))
-    if shapes != expected:
-        raise InputError(f"{name} has shapes {shapes}; expected those of the problem's data, {expected}")
-
-    def in_its_type(leaf: Any, like: np.ndarray) -> Any:
-        is_traced = isinstance(leaf, jax.core.Tracer)
-        with np.errstate(invalid="ignore"):
-            converted = leaf.astype(jax.dtypes.canonicalize_dtype(like.dtype) if is_traced else like.dtype)
-        if like.dtype.kind in "biu" and (leaf.dtype.kind == "f" if is_traced else (converted != leaf).any()):
-            raise InputError(f"{name} holds {leaf}, where the problem's data is {like.dtype}")
-        return converted
-
-    return jax.tree.map(in_its_type, data, example)

@@ -60,19 +60,42 @@ class Space:
             raise InputError(
                 f"variable_names has {len(self.variable_names)} names for {self.lower.size} variables"
             )
-        self.integer = _indices("integer", integer, self.variable_names)
-        for index in self.integer:
-            if np.ceil(self.lower[index]) > np.floor(self.upper[index]):
-                raise InputError(
-                    f"integer variable {self.variable_names[index]} has no whole number between its "
-                    f"bounds {self.lower[index]:g} and {self.upper[index]:g}"
-                )
+        self.integer = integer
         if not isinstance(tolerance, int | float) or not 0 <= tolerance < np.inf:
             raise InputError(f"tolerance must be a number, 0 or more, got {tolerance!r}")
         self.tolerance = float(tolerance)
         self.benchmark = benchmark
         self._objective_names = _checked_names("objective_names", objective_names)
-        self._maximize = _as_list("maximize", maximize)
+        self.maximize = maximize
+
+    @property
+    def integer(self) -> tuple[int, ...]:
+        """The indices of the variables that take whole values."""
+        return self._integer
+
+    @integer.setter
+    def integer(self, given: Iterable[int | str]) -> None:
+        indices = _indices("integer", given, self.variable_names)
+        for index in indices:
+            if np.ceil(self.lower[index]) > np.floor(self.upper[index]):
+                raise InputError(
+                    f"integer variable {self.variable_names[index]} has no whole number between its "
+                    f"bounds {self.lower[index]:g} and {self.upper[index]:g}"
+                )
+        self._integer = indices
+
+    @property
+    def maximize(self) -> tuple[int | str, ...]:
+        """The objectives to maximise, as they were given."""
+        return self._maximize
+
+    @maximize.setter
+    def maximize(self, given: Iterable[int | str]) -> None:
+        self._maximize = tuple(_as_list("maximize", given))
+
+    @property
+    def given_objective_names(self) -> tuple[str, ...]:
+        return self._objective_names
 
     @property
     def is_integer(self) -> np.ndarray:
@@ -104,7 +127,7 @@ class Space:
     def checked_points(self, x: ArrayLike) -> np.ndarray:
         """One point or many in float64, their integer variables rounded, halves away from zero."""
         try:
-            points = np.array(x, dtype=np.float64)
+            points = np.array(by_labels(x, self.variable_names), dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} evaluates points of numbers, got {x!r:.60}") from None
         self.require_shape(points.shape)
@@ -132,6 +155,13 @@ class Space:
 
 
 _KEYWORDS = ("name", "integer", "maximize", "tolerance", "variable_names", "objective_names", "data")
+
+
+def by_labels(values: Any, names: Sequence[str]) -> Any:
+    """A pandas table or series that has all these labels, in their order. Anything else stays as it is."""
+    if hasattr(values, "iloc") and names and set(names) <= set(values.keys()):
+        return values[list(names)]
+    return values
 
 
 def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -12,9 +12,10 @@ from jax.extend.core import ClosedJaxpr
 
 from ..errors import InputError
 from .callbacks import with_safe_callbacks
+from .data import in_order_of, warn_of_overflow
 from .identity.programs import Snapshot
 from .identity.reach import Reach
-from .indexing import computed_indices
+from .indexing import computed_indices, with_failing_inner_reads
 from .shapes import as_evaluation, as_vector
 from .slips import explained
 from .space import Evaluation, Sizes
@@ -27,7 +28,7 @@ class TracedFunction(Snapshot):
         self, function: Callable[..., Any], reach: Reach, name: str, variables: int, data: Any
     ) -> None:
         def vectors(x: Array, data: Any) -> list[Array]:
-            returned = function(x) if data is None else function(x, data)
+            returned = function(x) if data is None else function(x, in_order_of(self.arguments[1], data))
             if returned is None:
                 raise InputError(f"{name} returns None; expected its objectives or an Evaluation")
             parts = zip(as_evaluation(returned, f"{name} returns"), "fgh", strict=True)
@@ -37,15 +38,20 @@ class TracedFunction(Snapshot):
             with explained(name, ", or wrap the function in BlackBoxProblem"):
                 return jax.make_jaxpr(lambda *arguments: vectors(*arguments))(*self.arguments)
 
-        self.arguments = shapes_of((np.zeros(variables), data))
+        self.arguments = argument_shapes(variables, data)
         super().__init__(trace, reach, name)
         self.sizes = Sizes(*(part.shape[0] for part in self.jaxpr.out_avals))
+        warn_of_overflow(self.jaxpr, name)
         self.call = jax.jit(_guarded(self.jaxpr, name, self.has_callbacks))
 
     @functools.cached_property
     def call_rows(self) -> Callable[..., Evaluation]:
         """`call` for (points, variables)."""
         return jax.jit(jax.vmap(self.call, (0, None)))
+
+
+def argument_shapes(variables: int, data: Any) -> tuple[Any, Any]:
+    return shapes_of(np.zeros(variables)), in_order_of(data, shapes_of(data))
 
 
 def shapes_of(tree: Any) -> Any:
@@ -58,6 +64,7 @@ def shapes_of(tree: Any) -> Any:
 def _guarded(traced: ClosedJaxpr, name: str, has_callbacks: bool) -> Callable[..., Evaluation]:
     """The traced function, whose evaluation fails at a point where an index is out of range."""
     traced = with_safe_callbacks(traced) if has_callbacks else traced
+    traced = with_failing_inner_reads(traced)
     indices = computed_indices(traced, name)
     extended = traced.jaxpr.replace(outvars=[*traced.jaxpr.outvars, *(index.variable for index in indices)])
 

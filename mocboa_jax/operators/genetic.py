@@ -4,7 +4,6 @@ Each takes one row an agent and uniform numbers in (0, 1). The random factors of
 out in float32. They only scale a difference or a range, so the variables keep their own precision.
 """
 
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array

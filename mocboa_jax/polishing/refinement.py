@@ -91,6 +91,13 @@ class Refinement:
         )
         for row, front in enumerate(fronts):
             self._require_own(front, f[row, : len(front.f)], violation[row, : len(front.f)])
+        # After a slight edit of the problem, a point that stays must not keep its old values.
+        fronts = [
+            front
+            if np.allclose(afresh[: len(front.f)], front.f, 1e-9, 0)
+            else Points(front.x, afresh[: len(front.f)])
+            for front, afresh in zip(fronts, f, strict=True)
+        ]
         for turn in range(self.rounds):
             starts = [starting_points(front, count, is_movable, turn) for front in fronts]
             x, f, violation, spent = run(starts, self.steps)

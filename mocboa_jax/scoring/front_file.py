@@ -50,7 +50,7 @@ def read_front(
             if not body:
                 raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
             if skip is None:
-                _refuse_numbered_header(body)
+                notes += _numbered_header_notes(body)
             if columns is None and separator != " ":
                 _refuse_unknown_header(skipped, body[0], names)
         header_cells, cells = _rectangle(None if columns and body else header, body)
@@ -124,18 +124,19 @@ def _width(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _refuse_numbered_header(body: list[Row]) -> None:
+def _numbered_header_notes(body: list[Row]) -> list[str]:
     """pandas heads unnamed columns 0, 1, .., and writes every float with a mark or an exponent."""
     first = body[0].cells
     start = 0 if first[0] else 1  # an index column
     if len(body) < 2 or first[start:] != [str(number) for number in range(len(first) - start)]:
-        return
+        return []
     if not any(cell.lstrip("-").isdigit() for row in body[1:] for cell in row.cells[start:]):
         settle = f"--skip {body[0].line}" + (" and --columns _,x or _,f" if start else "")
         raise InputError(
             f"line {body[0].line} counts 0, 1, .. as a header of pandas does; "
             f"pass {settle} if it is one, or --skip 0 if it is a point"
         )
+    return [f"Line {body[0].line} was read as a point; if it is pandas' header, pass --skip {body[0].line}."]
 
 
 def _refuse_unknown_header(skipped: list[Row], first: Row, names: ColumnNames) -> None:

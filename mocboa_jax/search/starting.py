@@ -9,7 +9,7 @@ from jax import Array
 
 from ..algorithms.settings import checked_setting, is_within_limits, setting_fields
 from ..errors import InputError, unknown_name, whole_number
-from ..modelling.problem import data_like
+from ..modelling.data import data_like
 from .program import Inputs
 from .setup import Setup
 

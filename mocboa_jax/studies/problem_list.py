@@ -25,6 +25,13 @@ class NamedProblem:
     space: Space
     fingerprint: str
 
+    def warn_of_outside(self) -> None:
+        """Call this where stored runs are reused. A trace holds all that was read, except by callbacks."""
+        if isinstance(self.space, BlackBoxProblem):
+            self.space.reach().warn_of_outside("a stored cell", self.name)
+        elif isinstance(self.space, Problem) and (function := self.space.traced()).has_callbacks:
+            function.reach.warn_of_outside("a stored cell", self.name)
+
 
 def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:
     """Each problem once, in the order of its first mention."""

@@ -68,6 +68,8 @@ def find_work(study: Study, folder: Path) -> Work:
     if (folder / FILE_NAME).exists():
         read_manifest(folder)  # refuses a file that is not ours to replace
     stored = Store(folder).finished()
+    for problem in {one.problem for one in study.series if stored.holds(one.keys, study.seeds).any()}:
+        problem.warn_of_outside()
     keys = {key for series in study.series for key in series.keys}
     return Work(study, folder, missing_cells(study, stored), stored.runs_outside(keys))
 

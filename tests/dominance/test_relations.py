@@ -6,7 +6,8 @@ import pytest
 from point_sets import SETS, SHAPES, hard_sets, on_front, quickly, with_copies
 
 from mocboa_jax import dominance
-from mocboa_jax.dominance.relation import Candidates, apply_rule
+from mocboa_jax.arrays.batching import switch
+from mocboa_jax.dominance.relation import Candidates
 
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
 # No multiple or power of these falls on the lattice below, where rounding would choose the box.
@@ -93,7 +94,7 @@ def test_each_run_of_a_batch_gets_its_own_relation(relations_outside):
     rules = [relation.survivors for relation in dominance.RELATIONS]
 
     def survivors(index, z, mask):
-        return apply_rule(rules, index, Candidates(z, z, mask, jnp.asarray(0.07), jnp.asarray(0.3), 20))
+        return switch(index, rules, Candidates(z, z, mask, jnp.asarray(0.07), jnp.asarray(0.3), 20))
 
     by_relation, by_set = (0, None, None), (None, 0, 0)
     outer, inner = (by_relation, by_set) if relations_outside else (by_set, by_relation)

@@ -5,6 +5,7 @@ import sys
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 from small_runs import start_command
@@ -69,6 +70,8 @@ def test_a_batch_by_columns_is_refused_even_when_it_is_square():
     by_columns = mj.BlackBoxProblem(lambda x: [x[:, 0], 1 - x[:, 0]], [0, 0], [1, 1], batch=True)
     with pytest.raises(mj.InputError, match=r"np\.column_stack"):
         mj.minimize(by_columns, **TINY | {"population": 2})
+    with pytest.raises(mj.InputError, match=r"np\.column_stack"):
+        by_columns.evaluate(np.eye(2))
 
 
 @pytest.mark.parametrize("workers", [None, 1])
@@ -85,3 +88,44 @@ def test_a_file_that_exits_as_it_loads_is_bad_input(tmp_path):
     (tmp_path / "script.py").write_text("import sys\nsys.exit()")
     process = start_command("run", f"{tmp_path}/script.py:problem")
     assert "line 2: SystemExit" in process.communicate()[1] and process.returncode == 2
+
+
+def test_a_dict_of_data_keeps_its_order_and_takes_a_new_entry():
+    problem = mj.Problem(
+        lambda x, d: jnp.array(list(d.values())) * x, [0], [1], data={"steel": 7.8, "alu": 2.7}
+    )
+    assert problem.evaluate([1]).f.tolist() == [7.8, 2.7]
+    problem.data["alu"] = 3.0
+    assert problem.evaluate([1]).f.tolist() == [7.8, 3]
+    problem.data = {"alu": 1, "steel": 2}
+    assert problem.evaluate([1]).f.tolist() == [1, 2]
+
+
+def test_data_that_jax_would_misread_gets_a_warning():
+    with pytest.warns(UserWarning, match="pandas index is lost"):
+        mj.Problem(lambda x, d: d[0] * x, [0], [1], data=pd.Series([3.0, 2.0]).sort_values())
+    with pytest.warns(UserWarning, match="can overflow"):
+        mj.Problem(lambda x, length: length**7 * x, [0], [1], data=np.int64(1000)).evaluate([1])
+
+
+def test_pandas_labels_decide_the_order():
+    names = {"variable_names": ["w", "h"], "objective_names": ["mass", "cost"]}
+    box = mj.BlackBoxProblem(lambda x: pd.Series({"cost": x[1], "mass": x[0]}), [0, 0], [1, 1], **names)
+    assert box.evaluate(pd.DataFrame({"h": [0.9], "w": [0.1]})).f.tolist() == [[0.1, 0.9]]
+    optimizer = mj.Optimizer(box, **TINY)
+    optimizer.tell(pd.DataFrame({"cost": 5.0, "mass": optimizer.ask()[:, 0]}))
+    assert optimizer.result().front().f[0, 1] == 5
+
+
+def test_an_assigned_sense_or_kind_takes_effect():
+    problem = mj.Problem(lambda x: x, [0, 0], [9, 9])
+    problem.maximize, problem.integer = ["f2"], ["x1"]
+    assert problem.signs(2).tolist() == [1, -1] and problem.evaluate([1.4, 1.4]).f.tolist() == [1, 1.4]
+
+
+def test_an_index_past_the_end_fails_inside_a_loop_too():
+    def total(x):
+        table, row = jnp.array([1.0, 2, 3]), x[0].astype(int)
+        return jax.lax.fori_loop(0, 2, lambda k, s: s + table[row + k] + jnp.interp(9.0, table, table), 0.0)
+
+    np.testing.assert_array_equal(mj.Problem(total, [0], [2]).evaluate([[1], [2]]).f, [[11], [np.nan]])

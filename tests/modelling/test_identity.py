@@ -232,3 +232,45 @@ def test_a_fingerprint_is_the_same_in_another_process():
 def test_a_float32_product_asks_for_full_precision():
     problem = mj.Problem(lambda x: jnp.ones((2, 2)) @ x, [0, 0], [1, 1])
     assert "HIGHEST" in problem.traced("float32").call.lower(np.ones(2), None).as_text()
+
+
+def test_what_cannot_be_seen_is_named_when_stored_values_are_reused(tmp_path, recwarn):
+    (tmp_path / "price.txt").write_text("2")
+    stem = "price"
+
+    def box(**version):
+        return mj.BlackBoxProblem(
+            lambda x: float((tmp_path / f"{stem}.txt").read_text()) * x, [0, 0], [1, 1], **version
+        )
+
+    def run(folder, **version):
+        return mj.minimize(box(**version), **TINY, checkpoint=tmp_path / folder)
+
+    study = {"problems": box(), "algorithms": "moead", "seeds": 1, "population": 6, "iterations": 2}
+    (
+        run("plain"),
+        run("named", version="1"),
+        run("named", version="1"),
+        mj.run_study(study, tmp_path / "study"),
+    )
+    assert not recwarn
+    with pytest.warns(UserWarning, match="uses `read_text`"):
+        run("plain")
+    with pytest.warns(UserWarning, match="a stored cell is taken as it is"):
+        mj.run_study(study, tmp_path / "study")
+    with pytest.raises(mj.InputError, match="version has changed"):
+        run("named", version="2")
+
+
+def test_what_a_function_caches_as_it_runs_does_not_make_it_another(tmp_path):
+    class Model:
+        @functools.cached_property
+        def stiffness(self):
+            return np.ones(2)
+
+        def __call__(self, x):
+            return self.stiffness * x
+
+    problem = mj.BlackBoxProblem(Model(), [0, 0], [1, 1])
+    first, second = (mj.minimize(problem, **TINY, checkpoint=tmp_path) for _ in range(2))
+    np.testing.assert_array_equal(first.f, second.f)

@@ -7,7 +7,9 @@ import pytest
 from mocboa_jax.arrays.least_norm import least_norm_solution
 from mocboa_jax.operators.repair import Region, repair_steps
 
-solve = jax.jit(least_norm_solution)
+solve = jax.jit(
+    lambda matrix, target: least_norm_solution(matrix, target, *map(jax.numpy.ones, matrix.shape))
+)
 
 
 @pytest.fixture(autouse=True)

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from point_sets import hard_sets, quickly
 
+from mocboa_jax.arrays.sweep import best_by_sweep
 from mocboa_jax.modelling.population import Population, mark_failures
 from mocboa_jax.selection import select_best
-from mocboa_jax.selection.sweep import select_by_sweep
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ from mocboa_jax.selection.sweep import select_by_sweep
 def test_the_sweep_takes_the_rows_that_comparing_all_pairs_takes(points, objectives, dtype):
     def both(f, violation):
         pool = Population(jax.numpy.arange(points), *mark_failures(f, violation))
-        return [select(pool, points * 2 // 3).x for select in (select_by_sweep, select_best)]
+        return best_by_sweep(pool.f, pool.violation, points * 2 // 3), select_best(pool, points * 2 // 3).x
 
     f, violation = hard_sets(points, objectives)
     f[1, ::2] *= -1  # zeros of both signs

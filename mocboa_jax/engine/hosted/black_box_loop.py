@@ -30,6 +30,7 @@ def run_black_box(
     # Within a round the bar moves by evaluations, where the budget is in those.
     worth = 1 / (len(plan.variant_details) * len(plan.seeds) * (plan.evaluations or np.inf))
     with progress_bar(problem.name, progress) as bar, ExitStack() as stack:
+        stack.enter_context(problem.being_called())
         stack.callback(stepwise.save)  # at the end, on Ctrl-C and on an error
         evaluator = stack.enter_context(closing(_Evaluator(problem, stepwise, save_every)))
         while not stepwise.done:
@@ -50,7 +51,7 @@ def run_black_box(
 class _Evaluator:
     def __init__(self, problem: BlackBoxProblem, stepwise: Stepwise, save_every: float) -> None:
         self._problem, self._stepwise, self._save_every = problem, stepwise, save_every
-        self._call = Call(problem.function, problem.name, problem.batch)
+        self._call = Call(problem.function, problem.name, problem.batch, problem.given_objective_names)
         self._saved = -np.inf  # so a folder that cannot be written shows at once
         self._workers = None
         self._square, self._has_rows = 0, False

@@ -40,7 +40,8 @@ class Optimizer:
             raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
         if not isinstance(space, Space | str) and not hasattr(space, "n_obj"):
             raise InputError(f"Optimizer takes Space(lower, upper) or a problem first, got {space!r:.60}")
-        self._stepwise = Stepwise(make_plan(space, algorithm, True, **options), checkpoint)
+        plan = make_plan(space, algorithm, True, **options)
+        self._stepwise, self._objective_names = Stepwise(plan, checkpoint), plan.problem.given_objective_names
         self._rows: np.ndarray | None = None  # of the round, once they have been asked for
 
     @property
@@ -73,7 +74,8 @@ class Optimizer:
         if unnamed or (isinstance(f, Evaluation) and np.size(g) + np.size(h)):
             raise InputError("tell takes no points: call it as tell(f, g=..., h=...), or with one Evaluation")
         values = f if isinstance(f, Evaluation) else Evaluation(f, g, h)
-        self._stepwise.put(self._rows, as_tables(values, "tell was given", len(self._rows)), "tell was given")
+        tables = as_tables(values, "tell was given", len(self._rows), self._objective_names)
+        self._stepwise.put(self._rows, tables, "tell was given")
         self._stepwise.advance()
         self._rows = None
         self._stepwise.save()

@@ -29,6 +29,7 @@ class Call:
     function: Callable[..., Any]
     name: str
     batch: bool
+    objective_names: tuple[str, ...]
 
     def __call__(self, points: np.ndarray) -> Reply:
         try:
@@ -38,7 +39,9 @@ class Call:
             return Failure(first_line(error) + _origin(error), error)
         if returned is None:
             return Failure(f"{self.name} returned None")
-        return as_tables(returned, f"{self.name} returns", len(points) if self.batch else None)
+        return as_tables(
+            returned, f"{self.name} returns", len(points) if self.batch else None, self.objective_names
+        )
 
 
 def _origin(error: BaseException) -> str:

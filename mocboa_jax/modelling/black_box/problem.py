@@ -1,19 +1,21 @@
 """A problem whose function is plain Python, NumPy or a simulator."""
 
+import contextlib
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, unknown_name, whole_number
-from ..identity.reach import reach_of
+from ..identity.reach import Reach, reach_of
 from ..space import DIFFERENCE_STEP, Evaluation, Space
 from .values import as_tables, succeeded
 
 MAX_WORKERS = 1024
+_before_its_calls: dict[str, Reach] = {}  # by the digest after them
 
 
 class BlackBoxProblem(Space):
@@ -26,6 +28,8 @@ class BlackBoxProblem(Space):
         batch: the function takes (points, variables) instead, and returns one row a point.
         workers: call it in this many other processes. By default it is called in this one.
         difference_step: the step of repair's finite differences, as a share of a variable's range.
+        version: text by which checkpoints and studies know the function, in place of its code and
+            values. Change it whenever the function's answers change.
         options: `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
     """
 
@@ -38,6 +42,7 @@ class BlackBoxProblem(Space):
         batch: bool = False,
         workers: int | None = None,
         difference_step: float = DIFFERENCE_STEP,
+        version: str | None = None,
         **options: Any,
     ) -> None:
         if not callable(function):
@@ -50,10 +55,13 @@ class BlackBoxProblem(Space):
             raise InputError(f"batch must be True or False, got {batch!r}")
         if not isinstance(difference_step, int | float) or not 0 < difference_step <= 0.5:
             raise InputError(f"difference_step must be above 0 and at most 0.5, got {difference_step!r}")
+        if not isinstance(version, str | None):
+            raise InputError(f"version must be text, got {version!r}")
         options.setdefault("name", getattr(function, "__name__", "problem").strip("<>"))
         super().__init__(lower, upper, **options)
         self.function = function
         self.batch = batch
+        self.version = version
         self.workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
         self.difference_step = float(difference_step)
 
@@ -67,6 +75,8 @@ class BlackBoxProblem(Space):
         if not len(rows):
             return Evaluation(*np.empty((3, 0, 0)))
         answers = [self._answer(rows)] if self.batch else [self._answer(point) for point in rows]
+        if self.batch and len(rows) > 1 and any(table.shape[1] == len(rows) for table in answers[0]):
+            self._answer(rows[:1])  # a square table may hold a column a point, which this refuses
         widths = {tuple(table.shape[1] for table in one) for one in answers if succeeded(one).any()}
         if len(widths) > 1:
             raise InputError(f"{self.name} returns different numbers of values at different points")
@@ -83,15 +93,34 @@ class BlackBoxProblem(Space):
             raise RuntimeError(f"{self.name} called sys.exit({error.code!r})") from error
         if returned is None:
             raise ValueError(f"{self.name} returned None")
-        return as_tables(returned, f"{self.name} returns", len(given) if self.batch else None)
+        return as_tables(
+            returned, f"{self.name} returns", len(given) if self.batch else None, self._objective_names
+        )
+
+    def reach(self) -> Reach:
+        """What the function is known by."""
+        if self.version is not None:
+            return Reach(f"version {self.version}", {"version": self.version}, True)
+        reach = reach_of(self.function)
+        return _before_its_calls.get(reach.digest, reach)
+
+    @contextlib.contextmanager
+    def being_called(self) -> Iterator[None]:
+        """What the function changes during the block, such as a cache, does not make it another."""
+        before = self.reach()
+        try:
+            yield
+        finally:
+            if self.version is None and (after := reach_of(self.function).digest) != before.digest:
+                _before_its_calls[after] = before
 
     def fingerprint(self) -> str:
         """A digest of the box, and of the function's code and all that it can be seen to read."""
-        parts = [self.describe(), self.difference_step, reach_of(self.function).digest]
+        parts = [self.describe(), self.difference_step, self.reach().digest]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 _KEYWORDS = (
-    *("batch", "workers", "difference_step", "name", "integer", "maximize", "tolerance"),
+    *("batch", "workers", "difference_step", "version", "name", "integer", "maximize", "tolerance"),
     *("variable_names", "objective_names", "benchmark"),
 )

@@ -1,17 +1,19 @@
 """What a function that is not JAX returned, checked and as tables with one row a point."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ..shapes import as_evaluation, as_vector, real_numbers
-from ..space import Evaluation
+from ..space import Evaluation, by_labels
 
 
-def as_tables(returned: Any, source: str, points: int | None) -> Evaluation:
+def as_tables(returned: Any, source: str, points: int | None, names: Sequence[str]) -> Evaluation:
     """`f, g, h` as float64 arrays of shape (points, values). With `points` None, one point's vectors came."""
-    parts = zip(as_evaluation(returned, source), "fgh", strict=True)
+    f, g, h = as_evaluation(returned, source)
+    parts = zip((by_labels(f, names), g, h), "fgh", strict=True)
     if points is None:
         return Evaluation(*(as_vector(part, letter, source)[None] for part, letter in parts))
     return Evaluation(*(_as_table(part, letter, source, points) for part, letter in parts))

@@ -14,6 +14,7 @@ import sysconfig
 import tempfile
 import types
 import uuid
+import warnings
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,8 +37,12 @@ _PURE = frozenset(
     ]
 )
 _READING = re.compile(r"open|read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|memmap")
+_OUTSIDE = re.compile(
+    r"input|eval|exec|globals|vars|getattr|__import__|import_module|query|execute|environ|getenv"
+    r"|subprocess|Popen|check_output|system|urlopen|requests|socket|ctypes"
+)
+_TIMINGS = ("refit_time_", "cv_results_")  # scikit-learn's differ in every fit
 _WRITING = re.compile(r"write\w*|save\w*|dump|tofile|to_csv|touch|mkdir|makedirs|subprocess|system|logging")
-_UNSEEN_BUILTINS = {"open", "input", "eval", "exec", "globals", "vars", "getattr", "__import__"}
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 
 
@@ -45,6 +50,17 @@ class Reach(NamedTuple):
     digest: str
     parts: dict[str, str]  # a digest for each variable and function, by which an error names the change
     is_complete: bool  # False if the function may also depend on a file, a clock or other unseen state
+    outside: str = ""  # a name in its code by which it may read what no digest holds, such as `open`
+
+    def warn_of_outside(self, stored: str, name: str) -> None:
+        """Call this where `stored` values are taken for the function's own without a test."""
+        if self.outside:
+            warnings.warn(
+                f"{stored} is taken as it is, but {name} uses `{self.outside}`, and a change in what "
+                "that reads or runs cannot be seen; if there was one, start afresh (a black box's version= "
+                "settles this)",
+                stacklevel=3,
+            )
 
 
 def reach_of(*functions: Any) -> Reach:
@@ -57,7 +73,12 @@ def reach_of(*functions: Any) -> Reach:
         return Reach(uuid.uuid4().hex, {}, False)
     parts = {name: digest.hexdigest()[:16] for name, digest in second.parts.items()}
     is_read_back = any(name in second.reads for name in second.left_out)
-    return Reach(second.digest.hexdigest(), parts, second.is_complete and not is_read_back)
+    outside = min(
+        (n for n in second.names - second.variables if _READING.fullmatch(n) or _OUTSIDE.fullmatch(n)),
+        default="",
+    )
+    is_complete = second.is_complete and not is_read_back and not _OUTSIDE.fullmatch(outside)
+    return Reach(second.digest.hexdigest(), parts, is_complete, outside or second.opaque)
 
 
 class _Walk:
@@ -65,7 +86,9 @@ class _Walk:
         self.digest = hashlib.sha256()
         self.parts: dict[str, Any] = defaultdict(hashlib.sha256)
         self.is_complete = True
+        self.opaque = ""  # the type of an object whose state cannot be read
         self.names: set[str] = set()
+        self.variables: set[str] = set()  # a user's own may well be called `load` or `system`
         self.reads: set[str] = set()
         self.left_out: set[str] = set()
         self._writes: list[tuple[str | None, Any]] = []  # each with the method that makes it
@@ -130,6 +153,8 @@ class _Walk:
 
     def _visit_named(self, name: str, value: Any, part: str) -> None:
         keys = self._written.get(name, ())
+        if _is_data(value):
+            self.variables.add(name)
         # `np.add(a, b)` and `model.add(a)` write nothing that we know of.
         if WHOLE in keys and not isinstance(value, types.ModuleType | types.FunctionType):
             self.left_out.add(name)
@@ -172,7 +197,8 @@ class _Walk:
         text = os.fspath(value)
         self.is_complete &= isinstance(value, str)
         # A scratch folder has another name in each process.
-        if not (self._writes_files and text.startswith(tempfile.gettempdir() + os.sep)):
+        is_temporary = text.startswith(tempfile.gettempdir() + os.sep)
+        if not (is_temporary and (self._writes_files or re.search(r"tmp\w{8}$", text))):
             self._add(part, text)
         if self._reads_files and not self._writes_files and os.path.isfile(text):
             with contextlib.suppress(OSError):
@@ -202,7 +228,7 @@ class _Walk:
             self.names.update(uses.names)
             self.reads |= uses.reads
             self._writes += [(method, uses.writes)] if uses.writes else []
-            self.is_complete &= not _UNSEEN_BUILTINS.intersection(uses.names) and not uses.imports
+            self.is_complete &= "open" not in uses.names and not uses.imports
             named = {n: function.__globals__[n] for n in uses.names if n in function.__globals__} | named
             named |= {f"module {n}": sys.modules[n] for n in uses.imports if n in sys.modules}
             for text in uses.strings if self._reads_files else ():
@@ -216,7 +242,7 @@ class _Walk:
 
     def _visit_attributes(self, attributes: Mapping[str, Any], part: str) -> None:
         for name, value in list(attributes.items()):
-            if not str(name).startswith("__") or name == "__wrapped__":
+            if (not str(name).startswith("__") and name not in _TIMINGS) or name == "__wrapped__":
                 self._visit_named(name, value, part)
 
     def _visit_class(self, kind: type, part: str) -> None:
@@ -254,6 +280,8 @@ class _Walk:
         except Exception:
             arguments, state, items = (), getattr(value, "__dict__", None), []
             self.is_complete &= bool(state) and not hasattr(value, "aval")
+            if not state and callable(value):
+                self.opaque = kind.__name__
             state = None if hasattr(value, "aval") else state  # a tracer of JAX has no value yet
         self._visit_all((arguments, *items), part)
         self._visit_attributes(state, part) if isinstance(state, dict) else self._visit(state, part)
