@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .dominance.relation import Candidates as Candidates
     from .dominance.relation import Relation as Relation
     from .engine.hosted.optimizer import Optimizer as Optimizer
+    from .engine.minimize import compile_for as compile_for
     from .engine.minimize import minimize as minimize
     from .engine.minimize import minimize_each as minimize_each
     from .errors import InputError as InputError
@@ -58,6 +59,7 @@ _HOMES = {
     "Space": "modelling.space",
     "SuiteEntry": "modelling.registry",
     "Task": "algorithms.base",
+    "compile_for": "engine.minimize",
     "crowding_distance": "selection.crowding",
     "from_pymoo": "modelling.black_box.from_pymoo",
     "get_problem": "modelling.registry",

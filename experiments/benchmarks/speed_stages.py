@@ -62,7 +62,7 @@ def pair_nanoseconds() -> float:
 
     values = np.random.default_rng(0).random((4, 256))
     with jax.enable_x64(True):
-        compiled = compile_tuned(jax.jit(count_often).lower(values))
+        compiled = compile_tuned(jax.jit(count_often).lower(values), jax.default_backend())
         return 1e9 * median_seconds(lambda: compiled(values).block_until_ready()) / (2000 * 4 * 256**2)
 
 

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     budget("--evaluations", type=_value, metavar="N", help="the budget of each run (default: 30000)")
     budget("--iterations", type=_value, metavar="N", help="a budget in iterations instead")
     add("--constraints", metavar="keep|ignore", help="whether the search sees them (default: keep)")
-    add("--dtype", metavar="float64|float32", help="default: float64")
+    add("--dtype", metavar="float64|float32", help="default: float64, but float32 on a TPU")
     pairs: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
     add("--set", metavar="NAME=VALUE", help="a setting of the algorithm, such as epsilon=0.02", **pairs)
     add("--grid", metavar="NAME=a,b", help="values of a setting to compare, in the same batch", **pairs)

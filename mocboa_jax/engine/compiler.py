@@ -81,7 +81,7 @@ def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]
         lowered = jax.jit(advance, in_shardings=shardings, out_shardings=shardings[0]).lower(
             shapes, inputs, np.int32(0)
         )
-    executable = compile_tuned(lowered)
+    executable = compile_tuned(lowered, devices[0].platform)
     sizes = executable.memory_analysis()
     memory = sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))
     facts = shapes, memory, 'custom_call_target="lapack' in (executable.as_text() or "")
@@ -90,9 +90,9 @@ def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]
     return Compiled(executable, shardings[:2], *facts)
 
 
-def compile_tuned(lowered: Any) -> Any:
+def compile_tuned(lowered: Any, platform: str) -> Any:
     """Compile with the options that suit this library's programs, less any that this XLA lacks."""
-    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+    options = dict(_CPU_OPTIONS) if platform == "cpu" else {}
     while options:
         try:
             return lowered.compile(options)

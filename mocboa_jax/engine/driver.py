@@ -1,6 +1,5 @@
 """Running every chunk of a call: in short segments, so that it can show progress, save and stop."""
 
-import dataclasses
 import math
 import threading
 import time
@@ -14,9 +13,8 @@ import numpy as np
 
 from .checkpoint import Checkpoint
 from .collect import Arrays, Collector, finished_arrays
-from .compiler import Compiled, compile_loop
+from .fitting import fit
 from .lanes import Lanes
-from .layout import choose_layout, estimate_lane_bytes, free_memory
 from .loop import Batch
 from .progress import show_share
 
@@ -31,22 +29,12 @@ class Driver:
         self._loop, self._lanes = lanes.loop, lanes
         self._checkpoint, self._save_every = checkpoint, save_every
         self._stored_width = checkpoint.width if checkpoint else None
-        self._layout = choose_layout(lanes, estimate_lane_bytes(lanes), self._stored_width)
         self._stop = threading.Event()
         self._segment = _FIRST_SEGMENT
         self._shares: dict[int, float] = {}  # of the chunks under way
 
     def compile(self) -> None:
-        self._compiled = self._compile()
-        # Only the compiler knows what the problem's own function needs.
-        layout, needed = self._layout, self._compiled.memory
-        if needed * layout.workers > free_memory(layout.devices):
-            lane_bytes = needed * len(layout.devices) // layout.padded_width
-            self._layout = choose_layout(self._lanes, lane_bytes, self._stored_width)
-            self._compiled = self._compile()
-        if self._compiled.calls_lapack:
-            # It waits for XLA's threads while it holds one, so a chunk on each would wait for ever.
-            self._layout = dataclasses.replace(self._layout, workers=1)
+        self._layout, self._compiled = fit(self._lanes, tuple(jax.local_devices()), self._stored_width)
 
     def run(self, collector: Collector, bar: Any) -> None:
         """Fill `collector` with every lane. Several processes take the chunks in turn, and all get all."""
@@ -59,10 +47,6 @@ class Driver:
                 for offset, arrays in enumerate(_from_all_processes(finished, collector, layout.width)):
                     collector.add(np.array(layout.lanes_of(first + offset), int), arrays)
         show_share(bar, 1)
-
-    def _compile(self) -> Compiled:
-        inputs = self._lanes.inputs(np.zeros(self._layout.padded_width, int))
-        return compile_loop(self._loop, inputs, self._layout.devices)
 
     def _run_chunks(self, chunks: list[int], bar: Any) -> Any:
         """Each chunk's results in order. Few are ever ahead of their turn, which bounds the memory."""

@@ -41,9 +41,8 @@ class Layout:
         return range(self.lanes)[chunk * self.width : (chunk + 1) * self.width]
 
 
-def choose_layout(lanes: Lanes, lane_bytes: int, width: int | None = None) -> Layout:
+def choose_layout(lanes: Lanes, devices: tuple[Any, ...], lane_bytes: int, width: int | None = None) -> Layout:
     """The layout for lanes of `lane_bytes` each. A resumed call gives its `width`."""
-    devices = tuple(jax.local_devices())
     free = free_memory(devices)
     if lane_bytes > free:
         raise InputError(
@@ -76,6 +75,8 @@ def estimate_lane_bytes(lanes: Lanes) -> int:
 
 def free_memory(devices: tuple[Any, ...]) -> int:
     """Bytes that each of these devices can still give."""
+    if devices[0].platform != "cpu" and devices[0] not in jax.local_devices():
+        return getattr(devices[0], "device_memory_bytes_limit", 0) or 2**62
     if stats := devices[0].memory_stats():
         return stats["bytes_limit"] - stats["bytes_in_use"]
     free = psutil.virtual_memory().available

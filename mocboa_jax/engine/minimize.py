@@ -23,6 +23,7 @@ from ..results.wide_box import warn_of_wide_box
 from .checkpoint import Checkpoint
 from .collect import Collector
 from .driver import Driver
+from .fitting import fit
 from .hosted.black_box_loop import run_black_box
 from .lanes import Lanes
 from .plan import Plan, make_plan
@@ -30,6 +31,7 @@ from .progress import progress_bar
 from .recognition import Identity
 
 CHECKPOINT_SECONDS = 5.0
+_RUNNING = ("checkpoint", "checkpoint_every", "progress")  # the keywords that change no number
 
 
 def minimize(
@@ -43,7 +45,7 @@ def minimize(
     archive: int | None = None,
     relations: Sequence[str | Relation] | None = None,
     constraints: str = "keep",
-    dtype: DTypeLike = "float64",
+    dtype: DTypeLike | None = None,
     initial: ArrayLike | None = None,
     grid: Mapping[str, Sequence[float]] | None = None,
     checkpoint: str | os.PathLike | None = None,
@@ -63,7 +65,8 @@ def minimize(
         archive: the most points that a run returns. The default is the population.
         relations: names or `Relation`s, for an algorithm that uses them. The default is all four.
         constraints: "ignore" hides them from the search. The result still tells the true violation.
-        dtype: "float32" is for TPUs; equality constraints often need "float64".
+        dtype: "float64" or "float32". The default is float64, which equality constraints often
+            need, except on a TPU.
         initial: points, (n, variables), that join every first population.
         grid: values to try for float settings, such as `{"epsilon": [0.01, 0.1]}`. Each
             combination is a variant.
@@ -98,11 +101,30 @@ def minimize_each(
         raise InputError("minimize_each takes a Problem(function, lower, upper, data=one_example)")
     if isinstance(data, Mapping | str) or not np.iterable(data) or not (entries := list(data)):
         raise InputError("data must be a list with one entry an instance, each like the problem's own data")
-    running = {
-        name: options.pop(name) for name in ("checkpoint", "checkpoint_every", "progress") if name in options
-    }
+    running = {name: options.pop(name) for name in _RUNNING if name in options}
     instances = [data_like(problem.data, entry, f"data[{number}]") for number, entry in enumerate(entries)]
     return run_plan(make_plan(problem, algorithm, **options), instances, **running)
+
+
+def compile_for(
+    device: Any, problem: Problem | str, algorithm: Any = "mocboa", **keywords: Any
+) -> jax.stages.Compiled:
+    """The program that `minimize` would run on `device`, for one chunk of the runs. Nothing is run.
+
+    Args:
+        device: a JAX device. It need not be present: see `jax.experimental.topologies`.
+        problem: a `Problem` or a benchmark's name.
+        algorithm: as for `minimize`.
+        keywords: those of `minimize`.
+    """
+    if not isinstance(device, jax.Device):
+        raise InputError(f"compile_for takes a JAX device first, as jax.devices()[0]; got {device!r:.60}")
+    options = {name: value for name, value in keywords.items() if name not in _RUNNING}
+    plan = make_plan(problem, algorithm, False, device, **options)
+    if not plan.function:
+        raise InputError("compile_for takes a Problem written in JAX; a black box has no one program")
+    with jax.enable_x64(plan.dtype == "float64"):
+        return fit(Lanes.of(plan), (device,))[1].executable
 
 
 def run_plan(

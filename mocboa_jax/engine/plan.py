@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
+
 from ..algorithms.settings import setting_fields
 from ..errors import InputError
 from ..modelling.identity.reach import reach_of
@@ -79,14 +81,18 @@ def make_plan(
     problem: Any,
     algorithm: Any = "mocboa",
     is_hosted: bool = False,
+    device: Any = None,
     /,
     *,
     seeds: Any = 10,
     grid: Any = None,
+    dtype: Any = None,
     **keywords: Any,
 ) -> Plan:
     """Check the arguments of `minimize`, which documents them. Nothing is compiled or evaluated."""
-    setup = make_setup(problem, algorithm, _KEYWORDS, is_hosted, **keywords)
+    if dtype is None:  # a TPU only emulates float64
+        dtype = "float32" if (device or jax.local_devices()[0]).platform == "tpu" else "float64"
+    setup = make_setup(problem, algorithm, _KEYWORDS, is_hosted, dtype=dtype, **keywords)
     plan = Plan(
         **vars(setup),
         grid=arguments.checked_grid(grid, setup.algorithm, keywords),

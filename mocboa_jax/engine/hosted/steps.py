@@ -95,5 +95,6 @@ def _compile(program: Program, step: Callable[..., Any], structure: Any, leaves:
         return over_runs(one_run)(inputs, arrays)
 
     shapes = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
-    with compiling_for(jax.default_backend()):
-        return compile_tuned(jax.jit(all_runs).lower(*shapes))
+    platform = jax.local_devices()[0].platform
+    with compiling_for(platform):
+        return compile_tuned(jax.jit(all_runs).lower(*shapes), platform)
