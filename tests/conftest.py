@@ -1,5 +1,6 @@
 import pytest
 
+from mocboa_jax.arrays.platforms import compiling_for
 from mocboa_jax.engine import program_cache
 
 
@@ -15,3 +16,10 @@ def private_cache(tmp_path_factory):
 def no_loops_from_disk(monkeypatch):
     """A command that ran in this process must not save a later test its trace."""
     monkeypatch.setattr(program_cache, "folder", None)
+
+
+@pytest.fixture(params=["cpu", "cuda"])
+def platform(request):
+    """Each platform's bodies of the array operations, all run on this machine."""
+    with compiling_for(request.param):
+        yield request.param

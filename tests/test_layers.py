@@ -1,6 +1,8 @@
-"""Imports go one way, in the order of docs/architecture.md."""
+"""Imports go one way, in the order of docs/architecture.md, and each layer touches only what it may."""
 
 import ast
+import graphlib
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -8,38 +10,60 @@ import mocboa_jax
 
 ROOT = Path(mocboa_jax.__file__).parent
 LAYERS = [
-    "",  # the modules at the top of the package
-    "arrays",
-    "modelling",
-    "dominance",
-    "selection",
-    "operators",
-    "indicators",
-    "algorithms",
-    "search",
-    "results",
-    "engine",
-    "polishing",
-    "scoring",
-    "studies",
-    "report",
-    "cli",
+    *("errors", "files", "arrays", "modelling", "dominance", "selection", "operators", "indicators"),
+    *("algorithms", "search", "results", "engine", "polishing", "scoring", "studies", "report", "cli"),
 ]
+SOURCES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path.read_text(encoding="utf-8")
+    for path in ROOT.rglob("*.py")
+    if path != ROOT / "__init__.py"
+}
+
+
+def imports_of(module):
+    """Every module that it names, also inside a function or for annotations alone."""
+    for node in ast.walk(ast.parse(SOURCES[module])):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            for alias in node.names:
+                known = (name for name in (f"{base}.{alias.name}", f"{base}.__init__") if name in SOURCES)
+                yield next(known, base)
+
+
+IMPORTS = {module: set(imports_of(module)) for module in SOURCES}
 
 
 def layer(module):
-    name = [*module.split("."), ""][1]
-    return LAYERS.index(name if (ROOT / name).is_dir() else "")
+    return module.split(".")[1]
 
 
 def test_no_module_imports_a_later_layer_or_a_suite():
-    wrong = []
-    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
-        package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                module = resolve_name("." * node.level + (node.module or ""), package)
-                is_later = module.startswith("mocboa_jax") and layer(module) > layer(package)
-                if is_later or module.startswith("mocboa_problems"):
-                    wrong.append(f"{path.relative_to(ROOT)} imports {module}")
+    wrong = [
+        f"{module} imports {other}"
+        for module, others in IMPORTS.items()
+        for other in others
+        if other.startswith("mocboa_problems")
+        or (other in SOURCES and LAYERS.index(layer(other)) > LAYERS.index(layer(module)))
+    ]
     assert wrong == []
+
+
+def test_no_imports_form_a_circle():
+    assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) >= set(SOURCES)
+
+
+def test_a_search_touches_no_device_file_or_thread():
+    host = {"os", "pathlib", "io", "shutil", "tempfile", "threading", "concurrent", "subprocess", "time"}
+    for module in (name for name in SOURCES if layer(name) == "search"):
+        assert not {other.partition(".")[0] for other in IMPORTS[module]} & host, module
+        assert "mocboa_jax.files" not in IMPORTS[module]
+        assert not re.search(
+            r"devices\(|device_put|device_get|default_backend|process_|open\(", SOURCES[module]
+        )
+
+
+def test_only_arrays_knows_barriers_packed_keys_and_platforms():
+    tricks = r"\bonce\(|optimization_barrier|bitcast|ordered_keys|LAST_KEY|by_platform|two_bodies|platform_dependent"
+    assert [m for m, text in SOURCES.items() if layer(m) != "arrays" and re.search(tricks, text)] == []

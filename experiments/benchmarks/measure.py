@@ -64,8 +64,13 @@ def show(rows: Sequence[Mapping[str, Any]], path: Path | None = None) -> None:
     machine = f"{os.cpu_count()} cores, {platform.machine()}, JAX {jax.__version__}"
     print(f"\n{jax.device_count()} x {device.device_kind}, {machine}\n")
     if path:
-        with path.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows([header, *cells])
+        save(rows, path)
+
+
+def save(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    cells = [[_figure(row.get(name, "")) for name in rows[0]] for row in rows]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([list(rows[0]), *cells])
 
 
 def _figure(value: Any) -> str:

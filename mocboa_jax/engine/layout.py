@@ -41,7 +41,9 @@ class Layout:
         return range(self.lanes)[chunk * self.width : (chunk + 1) * self.width]
 
 
-def choose_layout(lanes: Lanes, devices: tuple[Any, ...], lane_bytes: int, width: int | None = None) -> Layout:
+def choose_layout(
+    lanes: Lanes, devices: tuple[Any, ...], lane_bytes: int, width: int | None = None
+) -> Layout:
     """The layout for lanes of `lane_bytes` each. A resumed call gives its `width`."""
     free = free_memory(devices)
     if lane_bytes > free:

@@ -43,7 +43,7 @@ def test_pareto(shape):
 
 
 @each_shape
-def test_epsilon(shape):
+def test_epsilon(shape, platform):
     z, masks = fronts(*shape)
     values = np.where(np.arange(SETS)[:, None, None] % 3, 1 + z, 40 * z)  # the default form, and the printed
     assert_agree(dominance.epsilon_survivors, definitions.epsilon_survivors, values, masks, EPSILONS)
@@ -56,7 +56,7 @@ def test_printed_boxes_take_objectives_that_are_not_positive():
 
 
 @each_shape
-def test_cone_epsilon(shape):
+def test_cone_epsilon(shape, platform):
     z, masks = fronts(*shape)
     assert_agree(
         dominance.cone_epsilon_survivors, definitions.cone_epsilon_survivors, z, masks, EPSILONS, KAPPAS
@@ -81,7 +81,7 @@ def test_the_cone_test_agrees_with_solving_the_linear_system(objectives):
 
 
 @each_shape
-def test_strengthened(shape):
+def test_strengthened(shape, platform):
     z, masks = fronts(*shape)
     for points, mask in zip(z, masks, strict=True):  # candidates are never dominated
         mask &= np.isin(np.arange(len(mask)), definitions.pareto_survivors(points.tolist(), range(len(mask))))
@@ -89,7 +89,7 @@ def test_strengthened(shape):
 
 
 @pytest.mark.parametrize("relations_outside", [True, False])
-def test_each_run_of_a_batch_gets_its_own_relation(relations_outside):
+def test_each_run_of_a_batch_gets_its_own_relation(relations_outside, platform):
     z, masks = (part[[1, 3, 5]] for part in fronts(33, 2))
     rules = [relation.survivors for relation in dominance.RELATIONS]
 

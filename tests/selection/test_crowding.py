@@ -10,7 +10,7 @@ from mocboa_jax.selection.crowding import crowding_distance
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
-def test_distances_follow_the_definition(shape):
+def test_distances_follow_the_definition(shape, platform):
     f, _ = hard_sets(*shape)
     expected = list(map(definitions.crowding, f.tolist()))
     np.testing.assert_allclose(quickly(jax.vmap(crowding_distance), f), expected, rtol=1e-12)

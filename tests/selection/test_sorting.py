@@ -12,7 +12,7 @@ from mocboa_jax.selection.sorting import MAX_POINTS, non_dominated_sort
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
-def test_ranks_follow_the_definition(shape):
+def test_ranks_follow_the_definition(shape, platform):
     f, violation = hard_sets(*shape)
     expected = list(map(definitions.ranks, f.tolist(), violation.tolist()))
     assert quickly(jax.vmap(non_dominated_sort), f, violation).tolist() == expected

@@ -65,7 +65,7 @@ def crowded_sets(rng, points=36):
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_truncation_and_density_follow_the_definition_through_ties_and_copies(dtype):
+def test_truncation_and_density_follow_the_definition_through_ties_and_copies(dtype, platform):
     rng = np.random.default_rng(0)
     z = np.array(crowded_sets(rng) * 4, dtype)
     masks = rng.random(z.shape[:2]) < np.repeat([1, 1, 0.8, 0.1], len(z) // 4)[:, None]
@@ -83,7 +83,7 @@ def test_truncation_and_density_follow_the_definition_through_ties_and_copies(dt
 
 
 @pytest.mark.parametrize(("objectives", "scaled"), [(2, False), (3, True)])
-def test_survivors_are_the_fittest_in_order(objectives, scaled):
+def test_survivors_are_the_fittest_in_order(objectives, scaled, platform):
     f, violation = hard_sets(32, objectives)
     # Rounded fronts have ties that the last bit of a distance would decide.
     f[2::3] *= np.random.default_rng(1).uniform(1, 1.001, (4, 32, objectives)) * [1, 300, 0.01][:objectives]

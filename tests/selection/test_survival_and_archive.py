@@ -21,7 +21,7 @@ def numbered(f, violation):
 @pytest.mark.parametrize(
     ("shape", "share"), list(zip(SHAPES, [1, 0.3, 1, 0.9, 0.5, 0.3], strict=True)), ids=str
 )
-def test_the_best_are_chosen_by_rank_then_crowding(shape, share):
+def test_the_best_are_chosen_by_rank_then_crowding(shape, share, platform):
     count = int(share * shape[0])
     sets = hard_sets(*shape)
     best = quickly(jax.vmap(lambda f, violation: select_best(numbered(f, violation), count)), *sets)
@@ -42,7 +42,7 @@ def keep_the_lower_half(f, mask):
     list(zip(SHAPES, [None, keep_the_lower_half] * 3, strict=True)),
     ids=lambda v: str(v)[:7],
 )
-def test_the_archive_keeps_the_least_crowded_of_the_first_front(shape, thin):
+def test_the_archive_keeps_the_least_crowded_of_the_first_front(shape, thin, platform):
     size = 1 + shape[0] // 4
 
     def update(f, violation):

@@ -46,7 +46,7 @@ def shifted_distances(z):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_two_objectives_keep_what_greedy_hypervolume_keeps_in_any_units(seed):
+def test_two_objectives_keep_what_greedy_hypervolume_keeps_in_any_units(seed, platform):
     f, mask = on_sphere(seed, 2)
     expected = one_at_a_time(f, mask, lambda z: moocore.hv_contributions(z, ref=[1e6, 1e6]))
     np.testing.assert_array_equal(np.flatnonzero(by_hypervolume(f * [1e-9, 1e9] - [0, 5e9], mask)), expected)

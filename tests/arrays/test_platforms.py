@@ -1,0 +1,61 @@
+"""An accelerator's bodies, run on the CPU, give what the CPU's bodies give.
+
+The tests of selection, relations and repair hold both to the plain definitions.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from point_sets import quickly
+
+from mocboa_jax.arrays import picking
+from mocboa_jax.arrays.fusion import once
+from mocboa_jax.arrays.loops import loop_from
+from mocboa_jax.arrays.platforms import by_platform, compiling_for
+from mocboa_jax.engine.lanes import Lanes
+from mocboa_jax.engine.plan import make_plan
+
+
+@pytest.mark.parametrize(("platform", "body"), [("cpu", "sine"), ("cuda", "cosine"), ("tpu", "cosine")])
+def test_a_users_jit_gets_the_body_of_the_platform_that_it_compiles_for(platform, body):
+    function = jax.jit(lambda x: by_platform(once(x), cpu=jnp.sin, accelerator=jnp.cos))
+    text = function.trace(1.0).lower(lowering_platforms=(platform,)).as_text()
+    assert [name for name in ("sine", "cosine") if f"stablehlo.{name}" in text] == [body]
+    assert ("optimization_barrier" in text) == (platform == "cpu")
+
+
+@pytest.mark.parametrize("end", [3, 7])
+def test_a_loop_from_a_traced_start(end, platform):
+    def digits(first):
+        return loop_from(first, end, lambda number, total: 10 * total + number + 1, jnp.int32(0))
+
+    found = quickly(jax.vmap(digits), np.arange(end, dtype=np.int32))
+    assert found.tolist() == [int("1234567"[first:end]) for first in range(end)]
+
+
+def test_rows_without_a_scatter(platform):
+    rows, flags = np.array([4, 1, 4, 0], np.int32), np.array([False, True, True, False])
+    assert np.flatnonzero(quickly(lambda: picking.marked(rows, flags, 6))).tolist() == [1, 4]
+    assert quickly(lambda: picking.is_first_mention(jnp.asarray(rows), 6)).tolist() == [
+        True,
+        True,
+        False,
+        True,
+    ]
+    assert quickly(picking.inverse, np.array([2, 4, 0, 1], np.int32)).tolist() == [2, 3, 0, 0]
+
+
+@pytest.mark.parametrize(("algorithm", "problem"), [("mocboa", "rwmop8"), ("mocboa-plus", "rwmop22")])
+def test_whole_runs_agree(algorithm, problem):
+    lanes = Lanes.of(make_plan(problem, algorithm, seeds=2, population=12, iterations=6))
+
+    def records(platform):
+        with compiling_for(platform):
+            whole = quickly(
+                lambda one: lanes.loop.advance(lanes.loop.start(one), one, 99), lanes.inputs(np.arange(2))
+            )
+        return jax.tree.leaves(whole.runs.record)
+
+    for ours, theirs in zip(records("cpu"), records("cuda"), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
