@@ -39,6 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
     cards = nvidia.find_cards()
     driver = f"driver {cards.driver}" if cards.driver else "no working driver"
     _show("nvidia", f"{_counted(cards.names)}; {driver}" if cards.names else "no card found")
+    if cards.names:
+        _show("extra", f"{nvidia.fitting_extra(cards)} fits this driver and card")
     if cards.complaint:
         _show("nvidia-smi", cards.complaint)
     for failure in () if on_gpu else failures:
@@ -48,6 +50,11 @@ def execute(arguments: argparse.Namespace) -> int:
         print("\nThis machine has an NVIDIA card that JAX does not use.")
         for step in nvidia.remedies(cards, _version("jaxlib")):
             print(f"- {step}")
+    elif on_gpu and os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE", "").lower() not in ("false", "0"):
+        print(
+            "\nJAX reserves a share of each card's memory as it starts, by default 75%. On a shared machine, "
+            "set\nXLA_PYTHON_CLIENT_PREALLOCATE=false, and choose your cards with CUDA_VISIBLE_DEVICES."
+        )
     elif not devices and os.environ.get("JAX_PLATFORMS"):
         print(f"\nJAX_PLATFORMS is {os.environ['JAX_PLATFORMS']!r}; unset it, and JAX takes what it finds.")
     elif not devices:

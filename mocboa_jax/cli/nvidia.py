@@ -6,13 +6,15 @@ import re
 import shutil
 import subprocess
 from importlib.metadata import distributions
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 _DRIVER_FOLDER = Path("/proc/driver/nvidia")
 _PCI_FOLDER = Path("/sys/bus/pci/devices")
 _NVIDIA_VENDOR, _DISPLAY_CLASS = "0x10de", "0x03"
-_OLDEST_DRIVER = 525  # for CUDA 12, which the `cuda` extra installs
+_OLDEST_DRIVER = 525  # for CUDA 12
+_CUDA13_DRIVER, _CUDA13_CAPABILITY = 580, 7.5  # the oldest driver and card that JAX takes with CUDA 13
 _SECONDS_TO_ANSWER = 20
 
 
@@ -37,6 +39,23 @@ def find_cards() -> Cards:
     return Cards(names, loaded[0] if loaded and not asked.complaint else None, asked.complaint)
 
 
+def visible_cards() -> list[str]:
+    """A name for each card that CUDA will show this process, in its order. Two cards never share one."""
+    cards = _query("uuid")
+    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is None:
+        return cards
+    entries = [entry.strip() for entry in visible.split(",")]
+    known = takewhile(lambda entry: not _names_no_card(entry, len(cards)), entries)
+    return [cards[int(entry)] if entry.isdecimal() else entry for entry in known]
+
+
+def fitting_extra(cards: Cards) -> str:
+    """The extra with the newest CUDA that the driver and every card can run."""
+    capabilities = [float(text) for text in _query("compute_cap") if re.fullmatch(r"\d+\.\d+", text)]
+    has_new_driver = cards.driver is not None and int(cards.driver.split(".")[0]) >= _CUDA13_DRIVER
+    return "cuda13" if has_new_driver and min(capabilities, default=0) >= _CUDA13_CAPABILITY else "cuda12"
+
+
 def cuda_plugins() -> dict[str, str]:
     """The versions of JAX's installed CUDA packages, by name."""
     names = (((package.name or "").replace("_", "-"), package) for package in distributions())
@@ -50,7 +69,8 @@ def remedies(cards: Cards, jaxlib_version: str) -> list[str]:
     steps = []
     if (platforms := os.environ.get("JAX_PLATFORMS")) and not platforms.startswith(("cuda", "gpu")):
         steps.append(f"Unset JAX_PLATFORMS: {platforms!r} keeps JAX off the card.")
-    if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None and _hides_all(visible, cards):
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if visible is not None and _names_no_card(visible.split(",")[0].strip(), len(cards.names)):
         steps.append(f"Unset CUDA_VISIBLE_DEVICES: {visible!r} names no card of this machine.")
     if cards.driver is None:
         steps.append(
@@ -59,37 +79,56 @@ def remedies(cards: Cards, jaxlib_version: str) -> list[str]:
         )
     elif int(cards.driver.split(".")[0]) < _OLDEST_DRIVER:
         steps.append(f"Update NVIDIA's driver from {cards.driver} to {_OLDEST_DRIVER} or later.")
-    plugins = cuda_plugins()
+    plugins, extra = cuda_plugins(), fitting_extra(cards)
+    install = f'`pip install ".[{extra}]"` in the mocboa-jax checkout'
     if not plugins:
-        steps.append('Install JAX\'s CUDA plugin: run `pip install ".[cuda]"` in the mocboa-jax checkout.')
-    elif stale := [f"{name} {version}" for name, version in plugins.items() if version != jaxlib_version]:
+        steps.append(f"Install JAX's CUDA plugin: run {install}.")
+    elif extra == "cuda12" and (too_new := [name for name in plugins if "cuda13" in name]):
         steps.append(
-            f'{stale[0]} does not match jaxlib {jaxlib_version}: run `pip install ".[cuda]"` '
-            "in the mocboa-jax checkout."
+            f"CUDA 13 needs driver {_CUDA13_DRIVER} and compute capability {_CUDA13_CAPABILITY}: "
+            f"run `pip uninstall {' '.join(too_new)}`, then {install}."
+        )
+    elif stale := [name for name, version in plugins.items() if version != jaxlib_version]:
+        own = stale[0].split("-")[1]  # the other extra would add a second plugin, and leave this one
+        steps.append(
+            f"{stale[0]} {plugins[stale[0]]} does not match jaxlib {jaxlib_version}: "
+            f"run {install.replace(extra, own)}."
         )
     return steps or [
         "The CUDA plugin is installed but did not start. Unset LD_LIBRARY_PATH, which can put other CUDA "
-        'libraries before its own, and run `pip install --force-reinstall ".[cuda]"` in the checkout.'
+        f"libraries before its own, and run {install.replace('install', 'install --force-reinstall')}."
     ]
 
 
-def _hides_all(visible: str, cards: Cards) -> bool:
-    first = visible.split(",")[0].strip()  # CUDA stops at the first entry that it does not know
-    return int(first) >= len(cards.names) if first.isdecimal() else not first.startswith(("GPU-", "MIG-"))
+def _names_no_card(entry: str, cards: int) -> bool:
+    """Of CUDA_VISIBLE_DEVICES. CUDA stops at the first such entry."""
+    return int(entry) >= cards if entry.isdecimal() else not entry.startswith(("GPU-", "MIG-"))
+
+
+def _query(fields: str) -> list[str]:
+    """A line for each card; none if nvidia-smi fails, or is too old for a field."""
+    try:
+        answer = _nvidia_smi(fields)
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return [] if answer.returncode else [line.strip() for line in answer.stdout.strip().splitlines()]
+
+
+def _nvidia_smi(fields: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        ["nvidia-smi", f"--query-gpu={fields}", "--format=csv,noheader"],
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_SECONDS_TO_ANSWER,
+    )
 
 
 def _ask_nvidia_smi() -> Cards:
-    program = shutil.which("nvidia-smi")
-    if program is None:
+    if shutil.which("nvidia-smi") is None:
         return Cards([], None, "")
     try:
-        answer = subprocess.run(
-            [program, "--query-gpu=name,driver_version", "--format=csv,noheader"],
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_SECONDS_TO_ANSWER,
-        )
+        answer = _nvidia_smi("name,driver_version")
     except subprocess.TimeoutExpired:
         return Cards([], None, f"no answer in {_SECONDS_TO_ANSWER} seconds")
     except OSError as error:

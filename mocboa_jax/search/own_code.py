@@ -90,8 +90,6 @@ def _try_relation(relation: Relation, program: Program, number: jax.Array) -> An
 
 
 def _try_algorithm(turn: Turn) -> list[Any]:
-    import chex
-
     algorithm, task = turn.program.configured(turn.inputs.numbers), turn.task
     first = turn.unevaluated()
     if not algorithm.takes_jacobians(task.sizes):
@@ -109,13 +107,11 @@ def _try_algorithm(turn: Turn) -> list[Any]:
     _require_points(asked.x if isinstance(asked, Proposal) else asked, first, algorithm.name)
     for method, arguments in (("tell", (first, task)), ("conclude", (task,))):
         following = call(method, state, *arguments)
-        try:
-            chex.assert_trees_all_equal_shapes_and_dtypes(*jax.tree.map(jnp.asarray, (state, following)))
-        except (AssertionError, TypeError):
+        if _shapes(following) != _shapes(state):
             raise InputError(
                 f"{method} of {algorithm.name} returns {_kind(following)}; "
                 f"expected a state like the one it was given, {_kind(state)}"
-            ) from None
+            )
     _require_front(call("front", state), algorithm, task)
     if first.constraints is not None:
         request = call("ask_jacobian", state, task)
@@ -123,6 +119,14 @@ def _try_algorithm(turn: Turn) -> list[Any]:
             "tell_jacobian", state, request.constraints[:, :, None] * request.x[:, None], request.wanted, task
         )
     return returned
+
+
+def _shapes(tree: Any) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    try:
+        return structure, [(array.shape, array.dtype) for array in map(jnp.asarray, leaves)]
+    except TypeError:
+        return None
 
 
 def _require_points(x: Any, first: Population, name: str) -> None:

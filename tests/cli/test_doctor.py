@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax
 import pytest
@@ -68,7 +69,26 @@ def test_an_unused_card_is_noticed(machine, capsys):
     add_nvidia_smi(machine, f"{T4}; {T4}")
     report = doctor(capsys)
     assert "2 x Tesla T4; driver 550.54.15" in report
-    assert 'pip install ".[cuda]"' in report
+    assert 'pip install ".[cuda12]"' in report
+
+
+@pytest.mark.parametrize(
+    ("driver", "capability", "extra"),
+    [("580.65.06", 7.5, "cuda13"), ("580.65.06", 7.0, "cuda12"), ("575.57.08", 9.0, "cuda12")],
+)
+def test_the_extra_fits_the_driver_and_the_card(machine, monkeypatch, capsys, driver, capability, extra):
+    add_nvidia_smi(machine, f'case $1 in *compute_cap) echo {capability};; *) echo "Card, {driver}";; esac')
+    assert f'pip install ".[{extra}]"' in doctor(capsys)
+    monkeypatch.setattr(nvidia, "cuda_plugins", lambda: {"jax-cuda13-plugin": jax.lib.__version__})
+    assert ("pip uninstall jax-cuda13-plugin" in doctor(capsys)) == (extra == "cuda12")
+
+
+def test_people_with_a_gpu_are_told_what_jax_reserves(machine, monkeypatch, capsys):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    monkeypatch.setattr(jax, "devices", lambda: [SimpleNamespace(platform="gpu", device_kind="Card")])
+    assert "75%" in doctor(capsys)
+    monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    assert "75%" not in doctor(capsys)
 
 
 @pytest.mark.parametrize(
