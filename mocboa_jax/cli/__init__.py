@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
+from ..engine.stopping import TERMINATED
 from ..errors import InputError, unknown_name
 
 _COMMANDS = {
@@ -31,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 2 bad input, 1 anything else."""
+    """Exit codes: 0 done, 2 bad input, 143 ended by SIGTERM, 1 anything else."""
     if argv is None:  # the process is ours
         _restart_in_utf8()
         # Loading JAX and tracing make millions of objects and little garbage; at exit none needs collecting.
@@ -49,6 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("mocboa: interrupted; with --out, the same command goes on from here", file=sys.stderr)
         return 1
+    except SystemExit as ending:
+        if ending.code == TERMINATED:
+            print("mocboa: terminated; with --out, the same command goes on from here", file=sys.stderr)
+        raise
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from . import runtime
+from . import hosts, runtime
 from .picture import Painter
 
 _PASSED_ON = (
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=float, default=5.0, metavar="SECONDS", help="default: 5")
     add("--quiet", action="store_true", help="show no progress")
     runtime.add_runtime_arguments(parser)
-    runtime.add_host_arguments(parser)
+    hosts.add_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -54,11 +54,10 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
-    import jax
-
     from ..engine.checkpoint import remove_checkpoint
     from ..engine.minimize import run_plan
     from ..engine.plan import make_plan
+    from ..engine.team import Team
     from ..modelling.loading import load_problem
     from . import run_files
 
@@ -66,10 +65,10 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
     if folder:
         run_files.require_free(folder, arguments.force)
     runtime.start(arguments)
-    runtime.join_hosts(arguments)
-    problem = load_problem(arguments.problem, **_values(arguments.option))
-    plan = make_plan(problem, arguments.algorithm, **_keywords(arguments))
-    leads = jax.process_index() == 0
+    leads = hosts.join(arguments) == 0
+    with Team():  # a file may be missing on one host alone
+        problem = load_problem(arguments.problem, **_values(arguments.option))
+        plan = make_plan(problem, arguments.algorithm, **_keywords(arguments))
     if leads and not arguments.quiet:
         runs = len(plan.variant_details) * len(plan.seeds)
         print(f"{problem.name}: compiling {runs:,} runs of {plan.algorithm.name}", file=sys.stderr)
@@ -80,10 +79,10 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
         checkpoint_every=arguments.checkpoint_every,
         progress=leads and not arguments.quiet,
     )
-    if leads and painter:
-        run_files.write_run(result, folder, painter)
+    with Team():  # the checkpoint stays until the results are written
+        if leads and painter:
+            run_files.write_run(result, folder, painter)
     if checkpoint:
-        runtime.wait_for_hosts()
         remove_checkpoint(checkpoint)
     if leads:
         print(result.summary())

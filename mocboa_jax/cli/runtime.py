@@ -1,17 +1,18 @@
-"""What the commands that compute share: the compilation cache, and joining other hosts."""
+"""What the commands that compute share: the compilation cache."""
 
 import argparse
 import os
+import re
 from pathlib import Path
 
-from ..errors import InputError
+_ANY_ENTRY = re.compile(r"loop-[0-9a-f]{32}|.+-[0-9a-f]{64}-cache")  # ours and JAX's
 
 
-def cache_folder() -> Path | None:
-    """Where compiled programs are kept between commands; None if MOCBOA_CACHE is set and empty."""
+def cache_folder() -> Path | str | None:
+    """Where compiled programs are kept: a folder, a URL such as gs://bucket, or None if set and empty."""
     chosen = os.environ.get("MOCBOA_CACHE", os.environ.get("JAX_COMPILATION_CACHE_DIR"))
     if chosen is not None:
-        return Path(chosen) if chosen else None
+        return chosen if "://" in chosen else Path(chosen) if chosen else None
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "mocboa-jax"
 
 
@@ -29,51 +30,16 @@ def start(arguments: argparse.Namespace) -> None:
     jax.config.update("jax_traceback_in_locations_limit", 0)
     program_cache.folder = None
     folder = None if arguments.no_cache else cache_folder()
-    if folder is None or not _is_writable(folder):
+    if folder is None or (isinstance(folder, Path) and not _is_writable(folder)):
         jax.config.update("jax_enable_compilation_cache", False)
         return
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-    program_cache.folder = folder
-
-
-def add_host_arguments(parser: argparse.ArgumentParser) -> None:
-    hosts = parser.add_argument_group("several hosts (found automatically under Slurm's srun)")
-    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="the address of process 0")
-    hosts.add_argument("--processes", type=int, metavar="N", help="how many processes there are")
-    hosts.add_argument("--process-id", type=int, metavar="I", help="this one's number, from 0")
-
-
-def join_hosts(arguments: argparse.Namespace) -> None:
-    """Join the other processes, if there are any. Call it before JAX first computes."""
-    import jax
-
-    given = (arguments.coordinator, arguments.processes, arguments.process_id)
-    if given == (None, None, None):
-        if int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1:
-            jax.distributed.initialize()
-        return
-    if None in given:
-        raise InputError("--coordinator, --processes and --process-id go together")
-    host, _, port = arguments.coordinator.rpartition(":")
-    if not host or not port.isdigit():
-        raise InputError(f"--coordinator must be HOST:PORT, got {arguments.coordinator!r}")
-    if not 0 <= arguments.process_id < arguments.processes:
-        raise InputError(
-            f"--process-id must be from 0 to {arguments.processes - 1}, got {arguments.process_id}"
-        )
-    jax.distributed.initialize(
-        *given, coordinator_bind_address=arguments.coordinator if host == "127.0.0.1" else None
-    )
-
-
-def wait_for_hosts() -> None:
-    import jax
-
-    if jax.process_count() > 1:
-        from jax.experimental.multihost_utils import sync_global_devices
-
-        sync_global_devices("results written")
+    if isinstance(folder, Path):  # a URL is for JAX alone
+        program_cache.folder = folder
+        # A folder that was given to JAX also holds other programs, and JAX has a limit of its own for them.
+        is_of_jax = "JAX_COMPILATION_CACHE_DIR" in os.environ and "MOCBOA_CACHE" not in os.environ
+        program_cache.trim(folder, program_cache.OWN_ENTRY if is_of_jax else _ANY_ENTRY)
 
 
 def _is_writable(folder: Path) -> bool:

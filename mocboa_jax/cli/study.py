@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..studies.study_file import find_study
-from . import runtime
+from . import hosts, runtime
 from .columns import lined_up
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     instead.add_argument("--show", action="store_true", help="print the file, to start your own from")
     runtime.add_runtime_arguments(parser)
+    hosts.add_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -38,15 +39,19 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.out is None and not arguments.check:
         raise InputError("--out DIR is required: the folder that takes the study's runs")
 
+    from ..engine.team import Team
     from ..studies.run import complete, find_work
     from ..studies.study import make_study
 
-    study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
-    work = arguments.out and find_work(study, arguments.out)
+    leads = arguments.check or hosts.join(arguments) == 0
+    with Team():  # a file may be missing on one host alone
+        study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
+        work = arguments.out and find_work(study, arguments.out)
     size = f"{len(study.problems)} problems x {len(study.variants)} variants x {len(study.seeds):,} seeds"
     heading = f"{study.title}: {size} = {study.runs:,} runs" + (f", {work.runs:,} to compute" if work else "")
-    print(heading, file=sys.stdout if arguments.check else sys.stderr)
-    if work and work.outdated_runs:
+    if leads:
+        print(heading, file=sys.stdout if arguments.check else sys.stderr)
+    if leads and work and work.outdated_runs:
         print(
             f"{work.outdated_runs:,} stored runs are of other problems, settings or code; they stay, unused",
             file=sys.stderr,
@@ -57,7 +62,8 @@ def execute(arguments: argparse.Namespace) -> int:
         return 0
     runtime.start(arguments)
     outcome, computed = complete(work, progress=True)
-    _print_summary(outcome)
+    if leads:
+        _print_summary(outcome)
     print(f"computed {computed:,} runs; for tables and figures: mocboa report {work.folder}", file=sys.stderr)
     if lacking := sum(gap.runs for gap in outcome.gaps):
         print(f"mocboa: {lacking:,} runs failed; the same command tries them again", file=sys.stderr)

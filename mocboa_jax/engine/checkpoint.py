@@ -1,10 +1,13 @@
 """A folder in which a call saves as it goes: its settings, and one file for each chunk of lanes."""
 
 import contextlib
+import functools
+import itertools
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -15,48 +18,78 @@ from .recognition import Identity
 
 FORMAT, FORMAT_VERSION = "mocboa-jax checkpoint", 2
 _SETTINGS = "settings.npz"
+_CHUNK = re.compile(r"chunk-\d+(-\d+)?\.npz")
 
 Tree = TypeVar("Tree")
 
 
+class _Saved(NamedTuple):
+    """A file. Another device cuts other chunks, so files may overlap; for each lane the latest counts."""
+
+    serial: int
+    lanes: range
+    path: Path
+
+
 class Checkpoint:
-    """Opening reads and verifies all that is there, and writes nothing."""
+    """Opening reads and verifies all that is there, and writes nothing. Threads may share it."""
 
     def __init__(self, folder: str | os.PathLike, identity: Identity) -> None:
         self.folder, name = Path(folder), f"checkpoint {folder}"
         self._header = identity.header()  # now, before the function has changed any state of its own
-        self.width: int | None = None  # the lanes of a chunk; a resumed call keeps it
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"checkpoint {self.folder} is a file; expected a folder")
-        chunks, is_in_doubt = sorted(self.folder.glob("chunk-*.npz")), False
-        if (self.folder / _SETTINGS).exists():
+        chunks = [path for path in sorted(self.folder.glob("chunk-*.npz")) if _CHUNK.fullmatch(path.name)]
+        self._has_begun, is_in_doubt = (self.folder / _SETTINGS).exists(), False
+        if self._has_begun:
             stored, _ = read_arrays(self.folder / _SETTINGS, FORMAT, FORMAT_VERSION)
             is_in_doubt = identity.require_same(stored, name)
-            self.width = stored["width"]
         elif chunks:
             raise InputError(f"checkpoint {self.folder} is damaged: it lacks {_SETTINGS}")
+        files = []
         for path in chunks:
-            _, arrays = read_arrays(path, FORMAT, FORMAT_VERSION)
+            header, arrays = read_arrays(path, FORMAT, FORMAT_VERSION)
+            if header["version"] == 1:  # its chunks are numbered, and all of one width
+                first = int(path.stem.partition("-")[2]) * stored["width"]
+                header |= {"serial": 0, "lanes": (first, first + stored["width"])}
+            files.append(_Saved(header["serial"], range(*header["lanes"]), path))
             if is_in_doubt:
-                identity.require_own_points(arrays, int(path.stem.partition("-")[2]) * stored["width"], name)
+                identity.require_own_points(arrays, files[-1].lanes.start, name)
+        self._latest = np.full(identity.lanes, None)
+        for file in sorted(files, key=lambda file: file.serial):
+            self._note(file)
+        self._serials = itertools.count(1 + max((file.serial for file in files), default=0))
+        # A wide file is read once for all the narrow chunks that are cut from it.
+        self._contents = functools.lru_cache(2)(lambda file: read_arrays(file.path, FORMAT, FORMAT_VERSION))
 
-    def begin(self, width: int) -> None:
-        if self.width is None:
+    def begin(self) -> None:
+        if not self._has_begun:
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_arrays(self.folder / _SETTINGS, FORMAT, FORMAT_VERSION, self._header | {"width": width}, {})
-            self.width = width
+            write_arrays(self.folder / _SETTINGS, FORMAT, FORMAT_VERSION, self._header, {})
+            self._has_begun = True
 
-    def save(self, chunk: int, tree: Any, *, finished: bool) -> None:
-        """Store a pytree of arrays: a chunk's state, or its results once it has finished."""
+    def save(self, lanes: range, tree: Any, *, finished: bool) -> None:
+        """Store a pytree of arrays: the state of these lanes, or their results once they have finished."""
         arrays = {_name(path): leaf for path, leaf in jax.tree.leaves_with_path(tree)}
-        write_arrays(self._path(chunk), FORMAT, FORMAT_VERSION, {"finished": finished}, arrays)
+        file = _Saved(next(self._serials), lanes, self.folder / f"chunk-{lanes.start:06}-{lanes[-1]:06}.npz")
+        header = {"finished": finished, "serial": file.serial, "lanes": (lanes.start, lanes.stop)}
+        write_arrays(file.path, FORMAT, FORMAT_VERSION, header, arrays)
+        self._note(file)
 
-    def read(self, chunk: int) -> tuple[bool, dict[str, np.ndarray]]:
-        """Whether the chunk has finished, and its arrays by name; none if it has not begun."""
-        if not self._path(chunk).exists():
-            return False, {}
-        header, arrays = read_arrays(self._path(chunk), FORMAT, FORMAT_VERSION)
-        return header["finished"], arrays
+    def read(self, lanes: range) -> tuple[range, bool, dict[str, np.ndarray]]:
+        """The first of these lanes that were saved together, whether they have finished, and their arrays.
+
+        There are no arrays for lanes that have not begun.
+        """
+        files = self._latest[lanes.start : lanes.stop]
+        file = files[0]
+        lanes = lanes[: sum(1 for _ in itertools.takewhile(lambda other: other is file, files))]
+        if file is None:
+            return lanes, False, {}
+        header, arrays = self._contents(file)
+        if lanes != file.lanes:
+            arrays = lanes_of(arrays, slice(lanes.start - file.lanes.start, lanes.stop - file.lanes.start))
+        return lanes, header["finished"], arrays
 
     def restore(self, arrays: Mapping[str, np.ndarray], like: Tree, fresh: Callable[[], Tree]) -> Tree:
         """The arrays that `read` gave, as a pytree with the structure and shapes of `like`.
@@ -78,8 +111,13 @@ class Checkpoint:
 
         return jax.tree.map_with_path(stored, like)
 
-    def _path(self, chunk: int) -> Path:
-        return self.folder / f"chunk-{chunk:06}.npz"
+    def _note(self, file: _Saved) -> None:
+        self._latest[file.lanes.start : file.lanes.stop].fill(file)
+
+
+def lanes_of(arrays: Mapping[str, np.ndarray], lanes: slice) -> dict[str, np.ndarray]:
+    """Of a batch's arrays by name, or its results. Each starts with (relations, lanes), or is (lanes,)."""
+    return {name: array[lanes] if array.ndim == 1 else array[:, lanes] for name, array in arrays.items()}
 
 
 def remove_checkpoint(folder: Path) -> None:

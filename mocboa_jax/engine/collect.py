@@ -96,15 +96,11 @@ class Collector:
             for name, shape in (shapes | counts).items()
         }
 
-    def blank(self, width: int) -> Arrays:
-        """Arrays like those of `width` finished lanes."""
-        return {n: np.zeros((a.shape[1], width, *a.shape[3:]), a.dtype) for n, a in self._arrays.items()}
-
     def add(self, numbers: np.ndarray, finished: Arrays) -> None:
-        """Store the first lanes of `finished` under these lane numbers."""
+        """Store `finished` under these lane numbers."""
         for name, array in self._arrays.items():
             instance, place = np.divmod(numbers, array.shape[2])
-            array[instance, :, place] = finished[name][:, : len(numbers)].swapaxes(0, 1)
+            array[instance, :, place] = finished[name].swapaxes(0, 1)
             release(array)
 
     def results(self, fingerprints: list[str], **notes: Any) -> list[Result]:

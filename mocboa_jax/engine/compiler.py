@@ -1,7 +1,7 @@
 """Compiling the loop for a set of devices, once for each program and shape."""
 
+import contextlib
 import functools
-import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,17 +73,19 @@ def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]
     advance: Any = functools.partial(Loop.advance, loop)
     if len(devices) > 1:  # each device loops on its own; they never talk
         advance = jax.shard_map(advance, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
-    if entry:  # XLA cannot store again what came from JAX's own cache, so this name must miss it
-        advance.__name__ = f"advance_{uuid.uuid4().hex}"
+    if entry:  # XLA cannot store again what came from JAX's own cache, where this name never is
+        advance.__name__ = "advance_kept"
     inputs = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
     with compiling_for(devices[0].platform):
         shapes = shapes_of(jax.eval_shape(loop.start, inputs))
         lowered = jax.jit(advance, in_shardings=shardings, out_shardings=shardings[0]).lower(
             shapes, inputs, np.int32(0)
         )
-    executable = compile_tuned(lowered, devices[0].platform)
+    with program_cache.kept_from_jax() if entry else contextlib.nullcontext():
+        executable = compile_tuned(lowered, devices[0].platform)
     sizes = executable.memory_analysis()
-    memory = sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))
+    parts = ("argument", "output", "temp", "generated_code")
+    memory = sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in parts)
     facts = shapes, memory, 'custom_call_target="lapack' in (executable.as_text() or "")
     if entry:
         program_cache.write(entry, executable, facts)

@@ -24,16 +24,16 @@ from ..modelling.space import Evaluation, Space
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 
 
-def first_fingerprint(problem: Space, data: Any) -> str:
+def first_fingerprint(problem: Space, data: Any, platform: str) -> str:
     if isinstance(problem, BlackBoxProblem):
         parts = [problem.describe(), problem.difference_step, _code_digest(problem.function)]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
-    traced = _lowered_digest(problem, data) if isinstance(problem, Problem) else ""
+    traced = _lowered_digest(problem, data, platform) if isinstance(problem, Problem) else ""
     content = b"".join(leaf.tobytes() for leaf in jax.tree.leaves(data))
     return hashlib.sha256((traced + json.dumps(problem.describe())).encode() + content).hexdigest()
 
 
-def _lowered_digest(problem: Problem, data: Any) -> str:
+def _lowered_digest(problem: Problem, data: Any, platform: str) -> str:
     def vectors(x: jax.Array, data: Any) -> list[jax.Array]:
         returned = problem.function(x) if data is None else problem.function(x, data)
         parts = returned if isinstance(returned, Evaluation) else Evaluation(returned)
@@ -51,8 +51,9 @@ def _lowered_digest(problem: Problem, data: Any) -> str:
 
     try:
         with jax.enable_x64(True):
-            text = jax.jit(evaluate).lower(np.zeros(problem.lower.size), data).as_text()
-    except (TypeError, ValueError):  # a shape that no function of such a checkpoint can have returned
+            traced = jax.jit(evaluate).trace(np.zeros(problem.lower.size), data)
+            text = traced.lower(lowering_platforms=(platform,)).as_text()
+    except (TypeError, ValueError, NotImplementedError):  # a shape or an operation that cannot have run
         return ""
     return hashlib.sha256(text.encode()).hexdigest()
 

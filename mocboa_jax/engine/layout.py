@@ -3,12 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-
-import jax
-import numpy as np
-import psutil
 
 from ..errors import InputError
 from ..search.program import HISTORY_POINTS
@@ -42,10 +37,9 @@ class Layout:
 
 
 def choose_layout(
-    lanes: Lanes, devices: tuple[Any, ...], lane_bytes: int, width: int | None = None
+    lanes: Lanes, devices: tuple[Any, ...], lane_bytes: int, free: int, processes: int
 ) -> Layout:
-    """The layout for lanes of `lane_bytes` each. A resumed call gives its `width`."""
-    free = free_memory(devices)
+    """The layout for lanes of `lane_bytes` each, on devices that each have `free` bytes."""
     if lane_bytes > free:
         raise InputError(
             f"one seed needs about {lane_bytes / 1e9:,.1f} GB, and the device has {free / 1e9:,.1f} GB free; "
@@ -55,15 +49,15 @@ def choose_layout(
         workers = min(_cores(), free // lane_bytes) if len(devices) == 1 else 1
         most = min(_CPU_RUNS // lanes.relations, _CPU_BYTES // lane_bytes)
     else:
-        workers, most = 1, min(_ACCELERATOR_RUNS // lanes.relations, free // 2 // lane_bytes)
-    at_once = workers * len(devices) * jax.process_count()
-    rounds = math.ceil(len(lanes) / (at_once * max(most, 1)))
-    even = math.ceil(len(lanes) / (at_once * rounds)) * len(devices)
-    return Layout(len(lanes), _agreed(width or 0, even), devices, workers)
+        workers, most = 1, _ACCELERATOR_RUNS // lanes.relations
+    most = max(min(most, free // 2 // workers // lane_bytes), 1)
+    at_once = workers * len(devices) * processes
+    rounds = math.ceil(len(lanes) / (at_once * most))
+    return Layout(len(lanes), math.ceil(len(lanes) / (at_once * rounds)) * len(devices), devices, workers)
 
 
-def estimate_lane_bytes(lanes: Lanes) -> int:
-    """What one lane needs on a device, before compiling: a generous count of the largest arrays."""
+def guess_lane_bytes(lanes: Lanes) -> int:
+    """A count of one lane's largest arrays, from which to choose the first shape to compile."""
     program, variables = lanes.program, lanes.plan.problem.lower.size
     objectives, constraints = program.sizes.objectives, sum(program.sizes[1:])
     pool = program.archive + 2 * program.population
@@ -75,28 +69,5 @@ def estimate_lane_bytes(lanes: Lanes) -> int:
     return lanes.relations * (8 * values + (objectives + 2) * pool**2 // 2)
 
 
-def free_memory(devices: tuple[Any, ...]) -> int:
-    """Bytes that each of these devices can still give."""
-    if devices[0].platform != "cpu" and devices[0] not in jax.local_devices():
-        return getattr(devices[0], "device_memory_bytes_limit", 0) or 2**62
-    if stats := devices[0].memory_stats():
-        return stats["bytes_limit"] - stats["bytes_in_use"]
-    free = psutil.virtual_memory().available
-    limit = Path("/sys/fs/cgroup/memory.max")  # a container's
-    if limit.is_file() and (text := limit.read_text().strip()).isdigit():
-        free = min(free, int(text))
-    return free // len(devices)
-
-
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _agreed(stored: int, proposed: int) -> int:
-    """One width for all processes, whose memory and checkpoints may differ."""
-    if jax.process_count() == 1:
-        return stored or proposed
-    from jax.experimental.multihost_utils import process_allgather
-
-    widths = process_allgather(np.array([stored, proposed]))
-    return int(widths[:, 0].max() or widths[:, 1].min())

@@ -1,5 +1,8 @@
 """The one call from a problem to its result."""
 
+import contextlib
+import hashlib
+import json
 import numbers
 import os
 import time
@@ -29,6 +32,8 @@ from .lanes import Lanes
 from .plan import Plan, make_plan
 from .progress import progress_bar
 from .recognition import Identity
+from .stopping import exiting_on_sigterm
+from .team import Team
 
 CHECKPOINT_SECONDS = 5.0
 _RUNNING = ("checkpoint", "checkpoint_every", "progress")  # the keywords that change no number
@@ -70,8 +75,8 @@ def minimize(
         initial: points, (n, variables), that join every first population.
         grid: values to try for float settings, such as `{"epsilon": [0.01, 0.1]}`. Each
             combination is a variant.
-        checkpoint: a folder to save in, every `checkpoint_every` seconds and on Ctrl-C. The same
-            call goes on from it.
+        checkpoint: a folder to save in, every `checkpoint_every` seconds and on Ctrl-C or SIGTERM.
+            The same call goes on from it.
         progress: whether to show a bar. By default a long call does, in a terminal or notebook.
         settings: the algorithm's own, such as `epsilon=0.01`.
     """
@@ -134,8 +139,12 @@ def run_plan(
     checkpoint: str | os.PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     progress: bool | None = None,
+    alone: bool = False,
 ) -> list[Result]:
-    """One result for each value of the problem's data in `instances`, or for the problem as it is."""
+    """One result for each value of the problem's data in `instances`, or for the problem as it is.
+
+    The processes of a job share the work, unless this one is to do it `alone`.
+    """
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
     if not isinstance(checkpoint_every, numbers.Real) or not checkpoint_every >= 0:
@@ -143,12 +152,16 @@ def run_plan(
     problem = plan.problem
     if plan.dtype == "float32" and problem.benchmark and problem.benchmark.float32_limit:
         warnings.warn(f"float32 cannot solve {problem.name}: {problem.benchmark.float32_limit}", stacklevel=3)
-    if isinstance(problem, Problem):
-        results = _run_compiled(plan, instances, checkpoint, checkpoint_every, progress)
-    elif isinstance(problem, BlackBoxProblem):
-        results = [run_black_box(plan, problem, checkpoint, checkpoint_every, progress)]
-    else:
+    if not isinstance(problem, Problem | BlackBoxProblem):
         raise InputError("a Space has no function; give it to Optimizer, or use Problem or BlackBoxProblem")
+    team = Team(alone=alone)
+    with exiting_on_sigterm() if checkpoint is not None or team.size > 1 else contextlib.nullcontext(), team:
+        if isinstance(problem, Problem):
+            results = _run_compiled(plan, instances, team, checkpoint, checkpoint_every, progress)
+        elif team.size > 1:
+            raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
+        else:
+            results = [run_black_box(plan, problem, checkpoint, checkpoint_every, progress)]
     if any(np.isinf(result.least_violation).all() for result in results):
         warnings.warn(
             f"every evaluation of {problem.name} gave NaN or infinity; the fronts are empty", stacklevel=3
@@ -161,17 +174,21 @@ def run_plan(
 def _run_compiled(
     plan: Plan,
     instances: Sequence[Any] | None,
+    team: Team,
     folder: str | os.PathLike | None,
     save_every: float,
     progress: bool | None,
 ) -> list[Result]:
     began = time.perf_counter()
     lanes, identity = Lanes.of(plan, instances), Identity(plan, instances)
+    if team.size > 1:
+        call = json.dumps([plan.describe(), identity.fingerprints]).encode()
+        if len(set(team.gather(hashlib.sha256(call).digest()))) > 1:
+            raise InputError("the processes of this job differ in their problem, settings or version of JAX")
     checkpoint = None if folder is None else Checkpoint(folder, identity)
     with jax.enable_x64(plan.dtype == "float64"):
-        driver = Driver(lanes, checkpoint, save_every)
         collector = Collector(lanes)
-        driver.compile()
+        driver = Driver(lanes, team, checkpoint, save_every)
         compiled = time.perf_counter()
         with progress_bar(plan.problem.name, progress) as bar:
             driver.run(collector, bar)

@@ -29,6 +29,7 @@ class Identity:
         self._plan, problem = plan, plan.problem
         self._data = instances or [getattr(problem, "data", None)]
         self._reach = Reach("", {}, True)
+        self.lanes = len(self._data) * len(plan.grid_points) * len(plan.seeds)
         if plan.function and isinstance(problem, Problem):
             self.fingerprints = [problem.fingerprint_of(plan.function, data) for data in self._data]
         else:
@@ -58,8 +59,12 @@ class Identity:
                 raise InputError(f"{name} was made with {key} {was!r:.60}, not {now!r:.60}; {_ADVICE}")
         is_first = stored["version"] == 1
         if is_first:
-            prints = [first_fingerprint(plan.problem, data) for data in self._data]
-            given["fingerprint"] = prints if plan.function else {"stepwise": prints[0]}
+            # That format knew a function by its lowering, which for `jnp.linalg` depends on the device.
+            for made_on in ("cpu", "cuda", "tpu"):
+                prints = [first_fingerprint(plan.problem, data, made_on) for data in self._data]
+                given["fingerprint"] = prints if plan.function else {"stepwise": prints[0]}
+                if given["fingerprint"] == stored["fingerprint"]:
+                    break
         # A trace changes with the version of JAX, and compiled Python with that of Python.
         is_comparable = all(stored.get(tool, given[tool]) == given[tool] for tool in ("jax", "python"))
         is_traced = isinstance(plan.problem, Problem) and type(stored["fingerprint"]) is type(

@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..engine.progress import progress_bar
+from ..engine.stopping import exiting_on_sigterm
+from ..engine.team import Team
 from ..errors import InputError
 from .cells import Cell, missing_cells
+from .keys import digest
 from .load import outcome_of
 from .manifest import FILE_NAME, make_manifest, read_manifest, write_manifest
 from .outcome import StudyOutcome
@@ -77,20 +80,28 @@ def find_work(study: Study, folder: Path) -> Work:
 def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
     """The outcome, and the number of runs that this process computed."""
     store, manifest = Store(work.folder), make_manifest(work.study)
-    try:
-        store.folder.mkdir(parents=True, exist_ok=True)
-        write_manifest(work.folder, manifest)
-    except OSError as error:
-        raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
+    with exiting_on_sigterm(), Team() as team:
+        try:
+            store.folder.mkdir(parents=True, exist_ok=True)
+            write_manifest(work.folder, manifest)
+        except OSError as error:
+            raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
+        if len(set(team.gather(digest(manifest).encode()))) > 1:
+            raise InputError("the processes of this job differ in their study, code or version of JAX")
+        computed = _run_all(work.cells, store, team, progress)
+    return outcome_of(manifest, work.folder), computed
+
+
+def _run_all(cells: list[Cell], store: Store, team: Team, progress: bool | None) -> int:
     computed = 0
     with (
-        progress_bar("study", progress if work.cells else False) as bar,
-        closing(run_cells(work.cells, store, show_progress=not bar.disable)) as endings,
+        progress_bar("study", progress if cells and team.rank == 0 else False) as bar,
+        closing(run_cells(cells, store, team, show_progress=not bar.disable)) as endings,
     ):
         for count, ended in enumerate(endings, 1):
             computed += ended.computed * ended.cell.runs
-            if ended.error and not bar.disable:
+            if ended.error and (progress or not bar.disable):
                 bar.write(f"{ended.cell.label} failed: {ended.error}", file=sys.stderr)
-            bar.set_description_str(f"{count} of {len(work.cells)} cells", refresh=False)
-            bar.update(count / len(work.cells) - bar.n)
-    return outcome_of(manifest, work.folder), computed
+            bar.set_description_str(f"{count} of {len(cells)} cells", refresh=False)
+            bar.update(count / len(cells) - bar.n)
+    return computed

@@ -10,13 +10,13 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import jax
-from filelock import BaseFileLock, FileLock, Timeout
 
 from ..engine.checkpoint import remove_checkpoint
-from ..engine.driver import Driver
+from ..engine.fitting import fit
 from ..engine.lanes import Lanes
 from ..engine.minimize import run_plan
 from ..engine.plan import Plan
+from ..engine.team import Team
 from ..errors import InputError, first_line
 from .cells import Cell
 from .store import Store
@@ -31,25 +31,31 @@ class Ended(NamedTuple):
     error: str | None = None
 
 
-def run_cells(cells: Sequence[Cell], store: Store, *, show_progress: bool) -> Generator[Ended, None, None]:
-    """Store each cell or its failure. Processes that share the folder share the work."""
+def run_cells(
+    cells: Sequence[Cell], store: Store, team: Team, *, show_progress: bool
+) -> Generator[Ended, None, None]:
+    """Store each cell or its failure. The team shares the work, and so do others that use the folder."""
     compilers = min(os.cpu_count() or 1, _MOST_COMPILERS)
     waiting, elsewhere = deque(cells), []
-    claimed: deque[tuple[Cell, BaseFileLock, Future]] = deque()
+    claimed: deque[tuple[Cell, ExitStack, Future]] = deque()
     one_at_a_time: dict[Any, threading.Lock] = defaultdict(threading.Lock)
     with ExitStack() as cleanup:
         pool = ThreadPoolExecutor(compilers)
         cleanup.callback(pool.shutdown, cancel_futures=True)
         while waiting or claimed:
-            while waiting and len(claimed) <= compilers + 1:
+            team.check()
+            # Towards the end, a process claims no more than leaves the others as much.
+            while waiting and len(claimed) <= compilers + 1 and len(waiting) > (team.size - 1) * len(claimed):
                 cell = waiting.popleft()
-                if not (lock := _claim(cell, store)):
+                if not team.claim(cell.name):
+                    yield Ended(cell, computed=False)
+                elif not (lock := store.lock(cell.name, wait=False)):
                     elsewhere.append(cell)
                 elif store.has(cell.name):
-                    lock.release()
+                    lock.close()
                     yield Ended(cell, computed=False)
                 else:
-                    cleanup.callback(lock.release)
+                    cleanup.callback(lock.close)
                     # Cells that share a program wait for its one compilation.
                     turn = one_at_a_time[id(cell.plan.problem), type(cell.plan.algorithm)]
                     claimed.append((cell, lock, pool.submit(_compile, cell.plan, turn)))
@@ -57,41 +63,32 @@ def run_cells(cells: Sequence[Cell], store: Store, *, show_progress: bool) -> Ge
                 cell, lock, compiled = claimed[0]
                 compiled.exception()  # only a wait: the run meets the same error and reports it
                 ended = _run(cell, store, show_progress)
-                lock.release()
+                lock.close()
                 claimed.popleft()
                 yield ended
     for cell in elsewhere:  # the process that holds one may yet be killed
-        with _lock(cell, store):
+        with store.lock(cell.name, wait=True) or ExitStack():
             ended = Ended(cell, computed=False) if store.has(cell.name) else _run(cell, store, show_progress)
         yield ended
-
-
-def _lock(cell: Cell, store: Store) -> BaseFileLock:
-    return FileLock(store.folder / "locks" / cell.name)
-
-
-def _claim(cell: Cell, store: Store) -> BaseFileLock | None:
-    lock = _lock(cell, store)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        return None
-    return lock
 
 
 def _compile(plan: Plan, turn: threading.Lock) -> None:
     """Put the plan's program among those that the engine keeps, which are the last few dozen."""
     if plan.function:
         with turn, jax.enable_x64(plan.dtype == "float64"):
-            Driver(Lanes.of(plan), None, 0).compile()
+            fit(Lanes.of(plan), tuple(jax.local_devices()))
 
 
 def _run(cell: Cell, store: Store, show_progress: bool) -> Ended:
     checkpoint = store.path(cell.name, ".checkpoint")
     own_bar = show_progress and sys.stderr.isatty()  # only a terminal can show a second bar
     try:
-        (result,) = run_plan(cell.plan, checkpoint=checkpoint, progress=None if own_bar else False)
+        (result,) = run_plan(
+            cell.plan, checkpoint=checkpoint, progress=None if own_bar else False, alone=True
+        )
     except Exception as error:  # the other cells go on
+        if store.has(cell.name):  # with no locks, another process has finished it and taken the checkpoint
+            return Ended(cell, computed=False)
         cause = str(error) if isinstance(error, InputError) else first_line(error)
         store.save_failure(cell.name, cell.keys, cell.plan.seeds, cause)
         return Ended(cell, computed=False, error=cause)

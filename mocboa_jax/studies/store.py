@@ -1,9 +1,13 @@
 """The `cells` folder of a study: one `Result` file a cell, which itself says what runs it holds."""
 
 import dataclasses
+import functools
 import json
+import sys
+import tempfile
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
 
@@ -39,11 +43,42 @@ class Store:
     def path(self, name: str, suffix: str = ".npz") -> Path:
         return self.folder / f"{name}{suffix}"
 
+    def lock(self, name: str, *, wait: bool) -> ExitStack | None:
+        """The cell's lock, held until it is closed; None if another process has it."""
+        from filelock import FileLock, Timeout
+
+        held = ExitStack()
+        if self._has_locks:
+            try:
+                held.enter_context(FileLock(self.folder / "locks" / name, blocking=wait))
+            except Timeout:
+                return None
+        return held
+
+    @functools.cached_property
+    def _has_locks(self) -> bool:
+        """Asked here, as filelock may fall back on marker files, which a killed job would leave locked."""
+        (self.folder / "locks").mkdir(parents=True, exist_ok=True)
+        if sys.platform == "win32":
+            return True
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=self.folder / "locks") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return False
+        return True
+
     def save(self, name: str, keys: Sequence[str], result: Result) -> None:
         """Call this and `save_failure` with the cell's lock held."""
+        try:
+            dataclasses.replace(result, info=result.info | {"study_keys": list(keys)}).save(self.path(name))
+        except OSError:
+            if not self.has(name):  # else, with no locks, another process was first and has tidied up
+                raise
         for leftover in self.folder.glob(f".{name}.*.part"):  # of a process that was killed
-            leftover.unlink()
-        dataclasses.replace(result, info=result.info | {"study_keys": list(keys)}).save(self.path(name))
+            leftover.unlink(missing_ok=True)
         self.path(name, ".failed").unlink(missing_ok=True)
 
     def save_failure(self, name: str, keys: Sequence[str], seeds: Sequence[int], error: str) -> None:

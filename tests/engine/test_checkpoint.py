@@ -63,10 +63,10 @@ def test_four_three_and_three_iterations_in_fresh_processes_are_ten(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_a_command_survives_ctrl_c_and_kill(tmp_path):
-    words = ["run", f"{FILE}:problem", "--seeds", 2, "--population", 12, "--evaluations", 1_200_000]
+    words = ["run", f"{FILE}:problem", "--seeds", 1, "--population", 12, "--evaluations", 1_200_000]
     broken = [*words, "--out", tmp_path / "broken", "--checkpoint-every", 0]
-    chunk = tmp_path / "broken" / "checkpoint" / "chunk-000000.npz"
-    for blow, code in ((signal.SIGINT, 1), (signal.SIGKILL, -signal.SIGKILL)):
+    chunk = tmp_path / "broken" / "checkpoint" / "chunk-000000-000000.npz"
+    for blow, code in ((signal.SIGINT, 1), (signal.SIGTERM, 143), (signal.SIGKILL, -signal.SIGKILL)):
         before = chunk.exists() and chunk.read_bytes()
         process = start_command(*broken)
         while (chunk.exists() and chunk.read_bytes()) == before and process.poll() is None:
@@ -95,18 +95,23 @@ def test_another_calls_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path)
     refused("made with kappa 0.5, not 0.1", kappa=0.1)
     refused("made with maximize", make(maximize=[0]))
     refused("another function or other data", make(0.6))
-    chunk = tmp_path / "chunk-000000.npz"
+    chunk = min(tmp_path.glob("chunk-*"))
     chunk.write_bytes(chunk.read_bytes()[:-100])
-    refused("chunk-000000.npz is damaged")
+    refused(f"{chunk.name} is damaged")
     (tmp_path / "settings.npz").unlink()
     refused("lacks settings.npz")
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")
-def test_format_1_still_resumes(tmp_path):
-    folder = shutil.copytree(SAMPLES / "checkpoint-1", tmp_path / "checkpoint")
-    with np.load(folder / "chunk-000000.npz") as state:
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_still_resumes(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"checkpoint-{version}", tmp_path / "checkpoint")
+    with np.load(next(folder.glob("chunk-*"))) as state:
         first_tenth = state["runs.record.history"][:, :, 0]
+        assert np.isfinite(first_tenth).any() and state["runs.record.ledger.evaluations"].max() < 1500
     result = mj.minimize(problem, seeds=1, population=12, evaluations=1500, checkpoint=folder)
     assert (result.evaluations == 1500).all() and result.feasible.all()
     np.testing.assert_array_equal(result.history_f[:, :, 0], first_tenth)
+    assert_same_runs(
+        result, mj.minimize(problem, seeds=1, population=12, evaluations=1500, checkpoint=folder)
+    )

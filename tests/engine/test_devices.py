@@ -1,13 +1,14 @@
 import functools
-import socket
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
-from small_runs import assert_same_runs, finish, start_command
+from small_runs import SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
+from mocboa_jax.engine.compiler import Compiled
 from mocboa_jax.engine.lanes import Lanes
 from mocboa_jax.engine.loop import Loop
 from mocboa_jax.engine.plan import make_plan
@@ -15,32 +16,33 @@ from mocboa_jax.engine.plan import make_plan
 WORDS = ["run", "rwmop8", "--seeds", 7, "--population", 16, "--evaluations", 3000]
 
 
-@pytest.fixture(scope="module")
-def on_one_device():
-    return mj.minimize("rwmop8", seeds=7, population=16, evaluations=3000)
-
-
-def test_four_devices_give_the_fronts_of_one(on_one_device, tmp_path):
+def test_four_devices_give_the_fronts_of_one(tmp_path):
     finish(start_command(*WORDS, "--out", tmp_path, JAX_PLATFORMS="cpu", JAX_NUM_CPU_DEVICES="4"))
     sharded = mj.load(tmp_path / "result.npz")
     assert sharded.info["device"]["count"] == 4
-    assert_same_runs(on_one_device, sharded)
+    assert_same_runs(mj.minimize("rwmop8", seeds=7, population=16, evaluations=3000), sharded)
 
 
-def test_two_processes_give_the_fronts_of_one(on_one_device, tmp_path):
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    words = [*WORDS, "--out", tmp_path, "--coordinator", address, "--processes", 2]
-    processes = [start_command(*words, "--process-id", number, JAX_PLATFORMS="cpu") for number in (0, 1)]
-    try:
-        outputs = [finish(process) for process in processes]
-    finally:
-        processes[1].kill()
-    assert "cone-epsilon" in outputs[0] and "cone-epsilon" not in outputs[1]
-    shared = mj.load(tmp_path / "result.npz")
-    assert shared.info["device"]["processes"] == 2
-    assert_same_runs(on_one_device, shared)
+def test_compile_for_gives_the_program_that_minimize_runs(monkeypatch):
+    ran, advance = [], Compiled.advance
+    monkeypatch.setattr(Compiled, "advance", lambda *all: ran.append(all[0].executable) or advance(*all))
+    compiled = mj.compile_for(jax.devices()[0], problem, "moead", **SMALL, progress=False)
+    assert isinstance(compiled, jax.stages.Compiled) and not ran
+    mj.minimize(problem, "moead", **SMALL)
+    assert ran[0] is compiled
+    with pytest.raises(mj.InputError, match="takes a JAX device first"):
+        mj.compile_for("gpu", problem)
+    with pytest.raises(mj.InputError, match="a black box has no one program"):
+        mj.compile_for(jax.devices()[0], mj.BlackBoxProblem(list, [0], [1]))
+
+
+@pytest.mark.parametrize(
+    ("platform", "given", "dtype"),
+    [("gpu", None, "float64"), ("tpu", None, "float32"), ("tpu", "float64", "float64")],
+)
+def test_the_device_chooses_the_default_precision(platform, given, dtype, monkeypatch):
+    monkeypatch.setattr(jax, "local_devices", lambda: [SimpleNamespace(platform=platform)])
+    assert make_plan(problem, dtype=given).describe()["dtype"] == dtype
 
 
 def exported(problem, algorithm, platform, dtype, **keywords):

@@ -5,7 +5,7 @@ import pytest
 from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
-from mocboa_jax.engine import compiler, layout
+from mocboa_jax.engine import compiler, fitting, layout
 from mocboa_jax.engine.loop import Loop
 from mocboa_jax.results import storage
 
@@ -114,7 +114,7 @@ def test_results_too_large_for_memory_go_to_disk_unchanged(monkeypatch, tmp_path
 
 
 def test_a_request_that_cannot_fit_is_refused_before_compiling(monkeypatch, traces):
-    monkeypatch.setattr(layout, "free_memory", lambda devices: 10**9)
+    monkeypatch.setattr(fitting, "free_memory", lambda devices: 10**9)
     with pytest.raises(
         mj.InputError, match=r"needs about \d+\.\d GB, and the device has 1.0 GB free; lower pop"
     ):

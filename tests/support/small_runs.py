@@ -33,11 +33,11 @@ def assert_same_runs(first, second):
             np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), field.name)
 
 
-def start_command(*words, **environment):
-    """`mocboa` in a process of its own."""
+def start_command(*words, first="", **environment):
+    """`mocboa` in a process of its own, which runs the code `first` before it."""
     # A shell starts a background job with Ctrl-C ignored, and its children would inherit that.
     script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    command = [sys.executable, "-c", script + "from mocboa_jax.cli import main; sys.exit(main())"]
+    command = [sys.executable, "-c", script + first + "\nfrom mocboa_jax.cli import main; sys.exit(main())"]
     return subprocess.Popen(
         [*command, *map(str, words)],
         env=os.environ | environment,

@@ -16,7 +16,8 @@ from ...search.returned import as_stated
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
 from ..lanes import Lanes, first_populations
-from ..layout import estimate_lane_bytes, free_memory
+from ..layout import guess_lane_bytes
+from ..memory import free_memory
 from ..plan import Plan
 from ..recognition import Identity
 from . import steps
@@ -40,8 +41,6 @@ class Stepwise:
     """All runs of a plan, as one batch. A round replaces the last in one step, so Ctrl-C tears nothing."""
 
     def __init__(self, plan: Plan, folder: str | os.PathLike | None) -> None:
-        if jax.process_count() > 1:
-            raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
         self._plan, self._began = plan, time.perf_counter()
         self._differences = Differences.of(plan.problem, plan.dtype)
         self._box = plan.problem.lower, plan.problem.upper
@@ -51,7 +50,7 @@ class Stepwise:
         self._identity = Identity(plan)
         self._checkpoint = None if folder is None else Checkpoint(folder, self._identity)
         self.round = self._first_round()
-        if self._checkpoint and (stored := self._checkpoint.read(0)[1]):
+        if self._checkpoint and (stored := self._checkpoint.read(range(self._identity.lanes))[2]):
             self._resume(self._checkpoint, stored)
 
     @property
@@ -87,8 +86,8 @@ class Stepwise:
             "clock": None if now.clock is None else np.array(now.clock),
             "runs": now.runs,
         }
-        self._checkpoint.begin(len(self._plan.grid_points) * len(self._plan.seeds))
-        self._checkpoint.save(0, arrays, finished=self.done)
+        self._checkpoint.begin()
+        self._checkpoint.save(range(self._identity.lanes), arrays, finished=self.done)
 
     def result(self) -> Result:
         """The fronts of the last whole iteration, with all the evaluations that were told."""
@@ -115,7 +114,7 @@ class Stepwise:
         lanes = Lanes(plan, plan.program(sizes))
         probes = plan.population * len(lanes.program.differences.columns) if lanes.program.differences else 0
         probe_bytes = 2 * 8 * lanes.relations * probes * (plan.problem.lower.size + sum(sizes))
-        _require_memory(len(lanes) * (estimate_lane_bytes(lanes) + probe_bytes))
+        _require_memory(len(lanes) * (guess_lane_bytes(lanes) + probe_bytes))
         return lanes
 
     def _prepare(self, sizes: Any) -> Lanes:

@@ -95,6 +95,8 @@ def _pickled(call: Call) -> bytes:
 def _begin(parent: int) -> None:
     # Ctrl-C reaches the whole process group, and must not pass for a failed evaluation.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A scheduler's SIGTERM does too, so the run gets the time to stop first. SIG_IGN would be inherited.
+    signal.signal(signal.SIGTERM, lambda *_: time.sleep(5) or os._exit(1))  # type: ignore[func-returns-value]
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 

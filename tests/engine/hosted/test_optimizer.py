@@ -8,7 +8,7 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 
-SAMPLE = Path(__file__).parents[2] / "samples" / "ask-tell-checkpoint-1"  # after three tells
+SAMPLES = Path(__file__).parents[2] / "samples"
 
 
 def finished(optimizer):
@@ -50,8 +50,10 @@ def test_a_new_optimizer_for_each_ask_goes_on_from_the_checkpoint(tmp_path):
         mj.Optimizer(mj.Space(**BOX), **RUN | {"seeds": 3}, checkpoint=tmp_path)
 
 
-def test_format_1_still_resumes(tmp_path):
-    optimizer = mj.Optimizer(mj.Space(**BOX), **RUN, checkpoint=shutil.copytree(SAMPLE, tmp_path / "saved"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_still_resumes(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"ask-tell-checkpoint-{version}", tmp_path / "saved")  # after 3 tells
+    optimizer = mj.Optimizer(mj.Space(**BOX), **RUN, checkpoint=folder)
     assert (optimizer.result().evaluations == 24).all()
     result = finished(optimizer)
     assert (result.evaluations == 100).all()
