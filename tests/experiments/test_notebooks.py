@@ -12,20 +12,24 @@ NOTEBOOKS = Path(__file__).parents[2] / "experiments" / "notebooks"
 SMALL = 'SEEDS, POPULATION, EVALUATIONS, PROBLEMS, EPSILONS = 2, 8, 400, ["R1"], [0.01, 0.1]'
 
 
-def shown_by(name, folder):
+def shown_by(name, folder, as_on_a_gpu=False):
     """Run a notebook in `folder`, and return what it displays by media type."""
     notebook = nbformat.read(NOTEBOOKS / name, as_version=4)
     (sizes,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
     sizes.source += f"\n{SMALL}"
+    if as_on_a_gpu:
+        notebook.cells[-1].source = notebook.cells[-1].source.replace('!= "cpu"', '!= "gpu"')
     NotebookClient(
         notebook, timeout=600, startup_timeout=300, resources={"metadata": {"path": folder}}
     ).execute()
+    (line,) = notebook.cells[-1].outputs[-1].text.splitlines()
+    assert line.count("cpu in float64: ") == 1 + as_on_a_gpu
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     return {kind: content for output in outputs for kind, content in output.get("data", {}).items()}
 
 
 def test_the_first_run(tmp_path):
-    assert "image/png" in shown_by("first_run.ipynb", tmp_path)
+    assert "image/png" in shown_by("first_run.ipynb", tmp_path, as_on_a_gpu=True)
     result = mj.load(tmp_path / "beam.npz")
     assert result.feasible.shape == (4, 2)
     assert result.feasible.all()
