@@ -9,10 +9,10 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 def rewritten(value: Any, change: Callable[[JaxprEqn], JaxprEqn | None]) -> Any:
     """A trace with `change` applied to each operation. Where that gives None, it goes deeper."""
+    if isinstance(value, Jaxpr):  # first: a newer JAX has one class for both
+        return value.replace(eqns=[change(one) or entered(one, change) for one in value.eqns])
     if isinstance(value, ClosedJaxpr):
         return ClosedJaxpr(rewritten(value.jaxpr, change), value.consts)
-    if isinstance(value, Jaxpr):
-        return value.replace(eqns=[change(one) or entered(one, change) for one in value.eqns])
     if isinstance(value, tuple) and any(isinstance(one, ClosedJaxpr | Jaxpr) for one in value):
         parts = (rewritten(one, change) for one in value)
         return value._make(parts) if hasattr(value, "_make") else tuple(parts)

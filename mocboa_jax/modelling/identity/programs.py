@@ -86,12 +86,13 @@ class _Program:
         self.digest = hashlib.sha256(self._text(traced).encode()).hexdigest()
 
     def _text(self, value: Any) -> str:
+        if isinstance(value, Jaxpr):  # first: a newer JAX has one class for both, which holds the constants
+            if id(value) not in self._known:
+                lines = [*self._lines(value), *map(self._text, getattr(value, "consts", ()))]
+                self._known[id(value)] = hashlib.sha256("\n".join(lines).encode()).hexdigest()
+            return self._known[id(value)]
         if isinstance(value, ClosedJaxpr):
             return self._text((value.jaxpr, tuple(value.consts)))
-        if isinstance(value, Jaxpr):
-            if id(value) not in self._known:
-                self._known[id(value)] = hashlib.sha256("\n".join(self._lines(value)).encode()).hexdigest()
-            return self._known[id(value)]
         if isinstance(value, tuple | list):
             return f"({','.join(map(self._text, value))})"
         if isinstance(value, jax.core.Tracer):
