@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..engine.layout import free_memory
+from ..engine.memory import free_memory
 from ..errors import InputError
 from ..modelling.benchmark import Frame
 from ..modelling.derivatives import DIFFERENCES, Differences, derivative_of
