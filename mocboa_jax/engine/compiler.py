@@ -53,7 +53,8 @@ class Compiled:
 def compile_loop(loop: Loop, inputs: Inputs, devices: tuple[Any, ...]) -> Compiled:
     """Call this inside the run's `jax.enable_x64` scope."""
     leaves, structure = jax.tree.flatten(inputs)
-    return _compile(loop, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), devices)
+    shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
+    return _compile(loop, structure, shapes, devices)
 
 
 @functools.lru_cache(maxsize=_PROGRAMS_KEPT)

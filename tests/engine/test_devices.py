@@ -8,6 +8,7 @@ from small_runs import SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
+from mocboa_jax.engine import compiler
 from mocboa_jax.engine.compiler import Compiled
 from mocboa_jax.engine.lanes import Lanes
 from mocboa_jax.engine.loop import Loop
@@ -34,6 +35,17 @@ def test_compile_for_gives_the_program_that_minimize_runs(monkeypatch):
         mj.compile_for("gpu", problem)
     with pytest.raises(mj.InputError, match="a black box has no one program"):
         mj.compile_for(jax.devices()[0], mj.BlackBoxProblem(list, [0], [1]))
+
+
+def test_an_option_that_this_xla_lacks_is_dropped_and_the_others_stay(monkeypatch):
+    def compile(options=None):
+        tried.append(options)
+        return lowered.compile(options)
+
+    tried, lowered, kept = [], jax.jit(abs).lower(1.0), {"xla_backend_optimization_level": 1}
+    monkeypatch.setattr(compiler, "_CPU_OPTIONS", {"xla_cpu_long_gone": True} | kept)
+    assert compiler.compile_tuned(SimpleNamespace(compile=compile), "cpu")(-2.0) == 2
+    assert tried[-1] == kept
 
 
 @pytest.mark.parametrize(
