@@ -26,6 +26,11 @@ if TYPE_CHECKING:
     from .modelling.registry import get_problem as get_problem
     from .modelling.space import Evaluation as Evaluation
     from .modelling.space import Space as Space
+    from .modelling.variables import Binary as Binary
+    from .modelling.variables import Choice as Choice
+    from .modelling.variables import Integer as Integer
+    from .modelling.variables import Permutation as Permutation
+    from .modelling.variables import Real as Real
     from .polishing.polish import polish as polish
     from .report.write import write_report as write_report
     from .results.front import Front as Front
@@ -44,6 +49,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "Algorithm": "algorithms.base",
     "Benchmark": "modelling.benchmark",
+    "Binary": "modelling.variables",
+    "Choice": "modelling.variables",
+    "Integer": "modelling.variables",
+    "Permutation": "modelling.variables",
+    "Real": "modelling.variables",
     "BlackBoxProblem": "modelling.black_box.problem",
     "Candidates": "dominance.relation",
     "Evaluation": "modelling.space",

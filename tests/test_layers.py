@@ -65,5 +65,6 @@ def test_a_search_touches_no_device_file_or_thread():
 
 
 def test_only_arrays_knows_barriers_packed_keys_and_platforms():
-    tricks = r"\bonce\(|optimization_barrier|bitcast|ordered_keys|LAST_KEY|by_platform|two_bodies|platform_dependent"
+    tricks = r"\bonce\(|optimization_barrier|bitcast|ordered_keys|LAST_KEY"
+    tricks += "|by_platform|two_bodies|platform_dependent"
     assert [m for m, text in SOURCES.items() if layer(m) != "arrays" and re.search(tricks, text)] == []

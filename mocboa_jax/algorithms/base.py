@@ -9,8 +9,10 @@ from jax import Array
 from ..arrays.batching import switch
 from ..arrays.stages import stage
 from ..dominance.relation import Candidates, Relation
+from ..modelling.kinds import Kinds
 from ..modelling.population import Population, scale_to_unit
 from ..modelling.space import Sizes
+from ..operators.discrete import with_discrete_parts
 from .settings import setting
 
 
@@ -32,6 +34,17 @@ class Task:
     jacobian_cost: Array | int  # in evaluations: 1, or a black box's finite differences
     relations: tuple[Relation, ...] = field(repr=False)
     relation: Array = field(repr=False)  # the index of this run's
+    kinds: Kinds = field(default=Kinds(), repr=False)
+
+    def with_discrete_parts(
+        self, x: Array, own: Array, other: Array, key: Array, share: Any = 0.5, rate: Any = None
+    ) -> Array:
+        """`x`, its choices, bits and permutations crossed from the rows `own` and `other`, and mutated.
+
+        About `share` comes from `other`. `rate` is each variable's chance to mutate, by default 1/D.
+        """
+        rate, box = 1 / x.shape[1] if rate is None else rate, (self.lower, self.upper, self.is_integer)
+        return with_discrete_parts(x, own, other, share, rate, key, self.kinds, box)
 
     def survivors(
         self, f: Array, mask: Array, epsilon: Any = jnp.nan, kappa: Any = 0.5, printed_boxes: bool = False

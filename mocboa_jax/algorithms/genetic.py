@@ -20,10 +20,14 @@ class Variation(Algorithm):
     mutation_index: float = setting(20.0, low=0, high=1e6)
     mutation_rate: float | None = setting(None, low=0, high=1)  # of each variable; 1/D by default
 
-    def mutated(self, x: Array, uniform: Array, task: Task) -> Array:
+    def mutated(
+        self, x: Array, parents: tuple[Array, Array], uniform: Array, key: Array, task: Task
+    ) -> Array:
+        """The crossed children `x` after mutation. What is no quantity comes from their `parents` instead."""
         given = jnp.asarray(self.mutation_rate, x.dtype)
         rate = jnp.where(jnp.isnan(given), 1 / x.shape[1], given)
-        return polynomial_mutation(x, task.lower, task.upper, uniform, self.mutation_index, rate)
+        x = polynomial_mutation(x, task.lower, task.upper, uniform, self.mutation_index, rate)
+        return task.with_discrete_parts(x, *parents, key, rate=rate)
 
 
 @dataclass(frozen=True)
@@ -36,4 +40,7 @@ class Genetic(Variation):
         draws, crossing, mutating = uniforms(key, (2, 2 * pairs), (pairs, variables), state.x.shape)
         mothers, fathers = jnp.split(state.take(tournament(count, draws)).x, 2)
         children = simulated_binary_crossover(mothers, fathers, crossing, self.crossover_index)
-        return self.mutated(jnp.concatenate(children)[:count], mutating, task)
+        x, own, other = (
+            jnp.concatenate(pair)[:count] for pair in (children, (mothers, fathers), (fathers, mothers))
+        )
+        return self.mutated(x, (own, other), mutating, key, task)

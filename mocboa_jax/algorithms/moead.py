@@ -46,7 +46,7 @@ class Moead(Variation):
         father = (mother + 1 + below(offset, size - 1)) % size
         mothers, fathers = x[neighbours[np.arange(count)[None, :], jnp.stack([mother, father])]]
         children, _ = simulated_binary_crossover(mothers, fathers, crossing, self.crossover_index)
-        return self.mutated(children, mutating, task)
+        return self.mutated(children, (mothers, fathers), mutating, key, task)
 
     def tell(self, state: State, trials: Population, task: Task) -> State:
         """Each subproblem keeps the best of its agent and of the children that are offered to it."""

@@ -63,5 +63,10 @@ def _write_csv(path: Path, parts: Iterable[tables.Columns]) -> None:
         for number, columns in enumerate(parts):
             if number == 0:
                 writer.writerow(map(spreadsheet_text, columns))
-            variants, *numbers = (column.tolist() for column in columns.values())
-            writer.writerows(zip(map(spreadsheet_text, variants), *numbers, strict=True))
+            cells = [
+                [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in column.tolist()]
+                if column.dtype == object
+                else column.tolist()
+                for column in columns.values()
+            ]
+            writer.writerows(zip(*cells, strict=True))

@@ -12,11 +12,13 @@ import moocore
 import numpy as np
 
 from .. import __version__
+from ..modelling.kinds import as_stated
 from ..results.front import non_dominated_rows
+from ..results.integrity import COUNTS, run_shapes
 from ..results.result import Result
 from ..results.storage import allocate, release, require_disk
 from ..search.program import HISTORY_POINTS, Record
-from ..search.returned import as_stated, without_rounding_noise
+from ..search.rounding import without_rounding_noise
 from .lanes import Lanes
 
 Arrays = dict[str, np.ndarray]
@@ -72,28 +74,25 @@ class Collector:
         self._lanes = lanes
         points, variables = lanes.plan.archive, lanes.plan.problem.lower.size
         objectives = lanes.program.sizes.objectives
-        shapes: dict[str, tuple[int, ...]] = {
-            "x": (points, variables),
-            "f": (points, objectives),
-            "violation": (points,),
-            "least_violation": (),
-            "least_violated_x": (variables,),
-            "history_f": (HISTORY_POINTS, points, objectives),
-        }
-        counts = {
-            "evaluations": (),
-            "jacobians": (),
-            "failures": (),
-            "history_evaluations": (HISTORY_POINTS,),
-        }
-        size = 8 * len(lanes) * lanes.relations * sum(map(math.prod, (shapes | counts).values()))
+        shapes = run_shapes(points, variables, objectives, None)
+        size = (
+            8
+            * len(lanes)
+            * lanes.relations
+            * sum(
+                map(
+                    math.prod,
+                    run_shapes(points, variables, objectives, sum(lanes.program.sizes[1:])).values(),
+                )
+            )
+        )
         require_disk(size, "lower seeds or archive")
         instances, grid, seeds = lanes.shape
         self._arrays = {
             name: allocate(
-                (instances, lanes.relations, grid * seeds, *shape), "i8" if name in counts else "f8"
+                (instances, lanes.relations, grid * seeds, *shape), "i8" if name in COUNTS else "f8"
             )
-            for name, shape in (shapes | counts).items()
+            for name, shape in shapes.items()
         }
 
     def add(self, numbers: np.ndarray, finished: Arrays) -> None:
@@ -121,6 +120,7 @@ class Collector:
         return [
             Result(
                 info={"problem": described | {"fingerprint": fingerprint}, **info},
+                declared=problem.declared,
                 **{
                     n: a[instance].reshape(-1, len(plan.seeds), *a.shape[3:]) for n, a in self._arrays.items()
                 },

@@ -19,16 +19,18 @@ from ..dominance.relation import Relation
 from ..errors import InputError
 from ..modelling.black_box.problem import BlackBoxProblem
 from ..modelling.data import data_like
+from ..modelling.kinds import as_stated
 from ..modelling.problem import Problem
 from ..modelling.space import Space
 from ..results.result import Result
 from ..results.wide_box import warn_of_wide_box
 from .checkpoint import Checkpoint
 from .collect import Collector
+from .constraint_values import evaluating, with_constraints
 from .driver import Driver
 from .fitting import fit
 from .hosted.black_box_loop import run_black_box
-from .lanes import Lanes
+from .lanes import Lanes, first_populations
 from .plan import Plan, make_plan
 from .progress import progress_bar
 from .recognition import Identity
@@ -193,4 +195,14 @@ def _run_compiled(
         with progress_bar(plan.problem.name, progress) as bar:
             driver.run(collector, bar)
     seconds = {"compile": compiled - began, "run": time.perf_counter() - compiled}
-    return collector.results(identity.fingerprints, seconds=seconds)
+    assert plan.function and isinstance(plan.problem, Problem)
+    first = as_stated(first_populations(plan, [0])[0], plan.problem)
+    results = zip(
+        collector.results(identity.fingerprints, seconds=seconds),
+        instances or [plan.problem.data],
+        strict=True,
+    )
+    return [
+        with_constraints(result, plan.problem, plan.function.sizes, evaluating(plan.function, data), first)
+        for result, data in results
+    ]

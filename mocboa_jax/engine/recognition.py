@@ -11,10 +11,10 @@ import numpy as np
 from ..errors import InputError
 from ..modelling.black_box.problem import BlackBoxProblem
 from ..modelling.identity.reach import Reach
+from ..modelling.kinds import as_stated
 from ..modelling.population import total_violation
 from ..modelling.problem import Problem
 from ..search.own_code import own_parts
-from ..search.returned import as_stated
 from .first_format import first_fingerprint
 from .plan import Plan
 

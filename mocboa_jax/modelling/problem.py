@@ -16,7 +16,7 @@ from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from .data import as_data, digest_of
 from .identity.reach import reach_of
-from .space import Evaluation, Sizes, Space
+from .space import Evaluation, Names, Sizes, Space
 from .tracing import TracedFunction, argument_shapes
 
 _VALUES_AT_ONCE = 2**15
@@ -29,6 +29,8 @@ class Problem(Space):
         function: takes one point, and `data` if that is given. It returns the objectives, or an
             `Evaluation`.
         lower, upper: the bounds. Equal bounds fix a variable.
+        variables: in place of the bounds, a dict of `Real`, `Integer`, `Choice`, `Binary` and
+            `Permutation` by name. The function then takes a dict of their values.
         data: arrays, or a pytree of them, passed to the function. They are traced, so other values
             of the same shape never compile again.
         integer: indices or names of the variables that take whole values.
@@ -41,8 +43,8 @@ class Problem(Space):
     def __init__(
         self,
         function: Callable[..., Any],
-        lower: ArrayLike,
-        upper: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         *,
         data: Any = None,
         **options: Any,
@@ -85,11 +87,12 @@ class Problem(Space):
                 and str(kept.arguments) == str(shapes)
                 and kept.is_current(reach)
             ):
-                fresh = TracedFunction(self.function, reach, self.name, self.lower.size, self.data)
+                fresh = TracedFunction(self.function, reach, self, self.data)
                 # An equal one is kept for the programs that were compiled from it.
                 is_same = fresh == kept and str(kept.arguments) == str(shapes) and not reach.is_complete
                 kept = kept if kept and is_same else fresh
                 self._traces[x64] = self.function, kept
+        self.returned_names = kept.names
         return kept
 
     @property
@@ -101,11 +104,12 @@ class Problem(Space):
     def objective_names(self) -> tuple[str, ...]:
         return self.name_objectives(self.sizes.objectives)
 
-    def evaluate(self, x: ArrayLike) -> Evaluation:
+    def evaluate(self, x: Any) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in the function's signs.
 
-        It computes in float64, and rounds integer variables. It also works under `jit`, `vmap` and
-        `grad`, but there the precision is JAX's own, and it warns if that is float32.
+        A point may also be a dict of declared variables. It computes in float64, and rounds integer
+        variables. It also works under `jit`, `vmap` and `grad`, but there the precision is JAX's own,
+        and it warns if that is float32.
         """
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((x, self.data))):
             with jax.enable_x64(True):
@@ -120,7 +124,10 @@ class Problem(Space):
         self.require_shape(points.shape)
         traced = self.traced(points.dtype.name)
         points = round_integers(points, self.is_integer) if self.integer else points
-        return on_each_shard(traced.call if points.ndim == 1 else traced.call_rows)(points, self.data)
+        values = on_each_shard(traced.call if points.ndim == 1 else traced.call_rows)(points, self.data)
+        for is_wrong in self.declared.mistakes(points).values() if self.declared else ():
+            values = values._replace(f=jnp.where(is_wrong[..., None], jnp.nan, values.f))
+        return values
 
     def _evaluate_on_host(self, points: np.ndarray) -> Evaluation:
         traced = self.traced()
@@ -144,7 +151,7 @@ class Problem(Space):
         ).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_traces": {}}
+        return vars(self) | {"_traces": {}, "returned_names": Names()}
 
 
 def _on_host(values: Array) -> Any:

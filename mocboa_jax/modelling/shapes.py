@@ -1,12 +1,14 @@
 """What a function returned for one point, as three vectors. Any shape with one meaning is taken."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .space import Evaluation
+from .declared import entry_names
+from .space import Evaluation, Names, by_labels
 
 
 def as_evaluation(returned: Any, source: str) -> Evaluation:
@@ -16,9 +18,46 @@ def as_evaluation(returned: Any, source: str) -> Evaluation:
     if isinstance(returned, dict) or (isinstance(returned, tuple) and not all(map(_is_number, returned))):
         raise InputError(
             f"{source} a {type(returned).__name__} of arrays; return the objectives alone, "
-            "or Evaluation(f=..., g=..., h=...) to say which are constraints"
+            "or Evaluation(f=..., g=..., h=...) to say which are constraints; each may be a dict"
         )
     return Evaluation(returned)
+
+
+def unnamed(
+    returned: Evaluation, source: str, objective_names: Sequence[str], points: int | None = None
+) -> tuple[Evaluation, Names]:
+    """Each dict as a list of its values, and their names. With `points`, each value has a row for each."""
+    parts, names = [], []
+    for part, letter in zip(returned, "fgh", strict=True):
+        if not isinstance(part, Mapping):
+            parts.append(by_labels(part, objective_names) if letter == "f" else part)
+            names.append(())
+            continue
+        if letter == "f" and objective_names and set(part) == set(objective_names):
+            part = {name: part[name] for name in objective_names}
+        own: list[str] = []
+        for name, value in part.items():
+            if not isinstance(name, str):
+                raise InputError(f"{source} {letter} with the key {name!r}; expected names")
+            size = sum(math.prod(np.shape(entry)) for entry in _entries([value]))
+            if points is not None and _shape(value)[:1] != (points,):
+                raise InputError(
+                    f"{source} {name!r} of shape {_shape(value)}; expected {points:,} rows, one a point"
+                )
+            count = size // (points or 1)
+            own += entry_names(name, None if count == 1 else count)
+        if letter == "f" and objective_names and tuple(own) != tuple(objective_names):
+            raise InputError(f"{source} the objectives {own}, but objective_names is {list(objective_names)}")
+        values = list(part.values())
+        if points is not None and values:
+            values = np.column_stack(
+                [real_numbers(one, letter, source).reshape(points, -1) for one in values]
+            )  # type: ignore[assignment]
+        parts.append(values)
+        names.append(tuple(own))
+    for name in set(names[1]) & set(names[2]):
+        raise InputError(f"{source} the name {name!r} twice, in g and in h")
+    return Evaluation(*parts), Names(*names)
 
 
 def as_vector(part: Any, letter: str, source: str, numpy: Any = np) -> Any:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown_name
 from .benchmark import Benchmark
+from .declared import MAX_COLUMNS, Declared
+from .variables import Real, Variable
 
-MAX_VARIABLES = 100_000
 MAX_OBJECTIVES = 32
 DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's range
 
 
 class Evaluation(NamedTuple):
-    """A point's objectives `f`, inequalities `g <= 0` and equalities `h = 0`."""
+    """A point's objectives `f`, inequalities `g <= 0` and equalities `h = 0`. A dict names its values."""
 
     f: Any
     g: Any = ()
@@ -32,14 +33,23 @@ class Sizes(NamedTuple):
     equalities: int
 
 
+class Names(NamedTuple):
+    """Of the values in an evaluation; none for a part that was not a dict."""
+
+    f: tuple[str, ...] = ()
+    g: tuple[str, ...] = ()
+    h: tuple[str, ...] = ()
+
+
 class Space:
     """The base of `Problem` and `BlackBoxProblem`, which document the arguments."""
 
     def __init__(
         self,
-        lower: ArrayLike,
-        upper: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         *,
+        variables: Mapping[str, Variable] | None = None,
         name: str = "problem",
         integer: Iterable[int | str] = (),
         maximize: Iterable[int | str] = (),
@@ -52,6 +62,22 @@ class Space:
         for keyword in unknown:
             raise unknown_name("keyword", keyword, _KEYWORDS)
         self.name = str(name)
+        self.declared = None if variables is None else Declared(variables)
+        self.returned_names = Names()  # once the function has shown them
+        if self.declared:
+            if (
+                lower is not None
+                or upper is not None
+                or variable_names is not None
+                or _as_list("integer", integer)
+            ):
+                raise InputError("variables= takes the place of lower, upper, integer and variable_names")
+            columns, variable_names = self.declared.by_column(), self.declared.column_names
+            lower, upper = np.array([one.bounds() for one in columns], dtype=np.float64).T
+            integer = [index for index, one in enumerate(columns) if not isinstance(one, Real)]
+        elif lower is None or upper is None:
+            hint = "; give a dict as variables=" if isinstance(lower, Mapping) else ""
+            raise InputError(f"{self.name} needs lower and upper, or variables={hint}")
         self.lower, self.upper = _checked_bounds(lower, upper)
         self.variable_names = _checked_names("variable_names", variable_names) or _numbered(
             "x", self.lower.size
@@ -106,10 +132,30 @@ class Space:
         """The objectives' names, once the function has shown how many there are."""
         if not 1 <= count <= MAX_OBJECTIVES:
             raise InputError(f"{self.name} gives {count} objectives; expected 1 to {MAX_OBJECTIVES}")
-        names = self._objective_names or _numbered("f", count)
+        names = self._objective_names or self.returned_names.f or _numbered("f", count)
         if len(names) != count:
             raise InputError(f"objective_names has {len(names)} names, but {self.name} gives {count}")
         return names
+
+    def name_constraints(self, sizes: Sizes) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names of the inequalities, and of the equalities."""
+        _, g, h = self.returned_names
+        return g or _numbered("g", sizes.inequalities), h or _numbered("h", sizes.equalities)
+
+    def presented(self, x: Any) -> Any:
+        """What the function is given for a point's numbers: those, or a dict of the declared variables."""
+        return self.declared.values(x) if self.declared else x
+
+    def as_numbers(self, given: Any) -> Any:
+        """Points that are given by name, as numbers. Anything else stays as it is."""
+        return by_labels(self.declared.points(given) if self.declared else given, self.variable_names)
+
+    def require_valid(self, points: np.ndarray) -> None:
+        """Refuse a choice that is not among the options, and a permutation that is none."""
+        for name, wrong in (self.declared.mistakes(points) if self.declared else {}).items():
+            if wrong.any():
+                variable = self.declared and self.declared.variables[name]
+                raise InputError(f"point {wrong.argmax()} has no valid value of {name!r}, {variable!r:.80}")
 
     def signs(self, count: int) -> np.ndarray:
         """-1 for each maximised objective of `count`, and +1 for the others."""
@@ -124,14 +170,17 @@ class Space:
                 f"(points, {self.lower.size}); got shape {shape}"
             )
 
-    def checked_points(self, x: ArrayLike) -> np.ndarray:
+    def checked_points(self, x: Any) -> np.ndarray:
         """One point or many in float64, their integer variables rounded, halves away from zero."""
+        x = self.as_numbers(x)
         try:
-            points = np.array(by_labels(x, self.variable_names), dtype=np.float64)
+            points = np.array(x, dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} evaluates points of numbers, got {x!r:.60}") from None
         self.require_shape(points.shape)
-        return np.where(self.is_integer, np.trunc(points + np.copysign(0.5, points)) + 0.0, points)
+        points = np.where(self.is_integer, np.trunc(points + np.copysign(0.5, points)) + 0.0, points)
+        self.require_valid(points)
+        return points
 
     def describe(self) -> dict[str, Any]:
         """The arguments that define this space, as JSON values."""
@@ -144,7 +193,7 @@ class Space:
             "tolerance": self.tolerance,
             "variable_names": list(self.variable_names),
             "objective_names": list(self._objective_names) or None,
-        }
+        } | ({"variables": self.declared.describe()} if self.declared else {})
 
     def fingerprint(self) -> str:
         """A digest that changes when the problem does."""
@@ -154,7 +203,16 @@ class Space:
         return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"
 
 
-_KEYWORDS = ("name", "integer", "maximize", "tolerance", "variable_names", "objective_names", "data")
+_KEYWORDS = (
+    "name",
+    "integer",
+    "maximize",
+    "tolerance",
+    "variable_names",
+    "objective_names",
+    "data",
+    "variables",
+)
 
 
 def by_labels(values: Any, names: Sequence[str]) -> Any:
@@ -174,8 +232,8 @@ def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.
             f"lower and upper must each hold one number a variable, got shapes {low.shape} and {high.shape}"
         )
     low, high = (np.array(side) for side in np.broadcast_arrays(np.atleast_1d(low), high))
-    if not 1 <= low.size <= MAX_VARIABLES:
-        raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {low.size:,}")
+    if not 1 <= low.size <= MAX_COLUMNS:
+        raise InputError(f"a problem takes 1 to {MAX_COLUMNS:,} variables, got {low.size:,}")
     with np.errstate(over="ignore", invalid="ignore"):
         unbounded = ~np.isfinite(high - low)
     for index in np.flatnonzero(unbounded | (low > high)):

@@ -1,6 +1,7 @@
 """A problem's function as a traced program, which is all that the rest of the library ever runs."""
 
 import functools
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
@@ -16,23 +17,26 @@ from .data import in_order_of, warn_of_overflow
 from .identity.programs import Snapshot
 from .identity.reach import Reach
 from .indexing import computed_indices, with_failing_inner_reads
-from .shapes import as_evaluation, as_vector
+from .shapes import as_evaluation, as_vector, unnamed
 from .slips import explained
-from .space import Evaluation, Sizes
+from .space import Evaluation, Sizes, Space
 
 
 class TracedFunction(Snapshot):
     """`call(x, data)` gives an `Evaluation` of three vectors. Use it in the precision that it was made in."""
 
-    def __init__(
-        self, function: Callable[..., Any], reach: Reach, name: str, variables: int, data: Any
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], reach: Reach, space: Space, data: Any) -> None:
+        name, variables = space.name, space.lower.size
+
         def vectors(x: Array, data: Any) -> list[Array]:
-            returned = function(x) if data is None else function(x, in_order_of(self.arguments[1], data))
+            given = [] if data is None else [in_order_of(self.arguments[1], data)]
+            returned = function(space.presented(x), *given)
             if returned is None:
                 raise InputError(f"{name} returns None; expected its objectives or an Evaluation")
-            parts = zip(as_evaluation(returned, f"{name} returns"), "fgh", strict=True)
-            return [as_vector(part, letter, f"{name} returns", jnp) for part, letter in parts]
+            source = f"{name} returns"
+            values, self.names = unnamed(as_evaluation(returned, source), source, space.given_objective_names)
+            parts = zip(values, "fgh", strict=True)
+            return [as_vector(part, letter, source, jnp) for part, letter in parts]
 
         def trace() -> ClosedJaxpr:
             with explained(name, ", or wrap the function in BlackBoxProblem"):
@@ -40,6 +44,7 @@ class TracedFunction(Snapshot):
 
         self.arguments = argument_shapes(variables, data)
         super().__init__(trace, reach, name)
+        self.digest = hashlib.sha256(ascii((self.digest, self.names)).encode()).hexdigest()
         self.sizes = Sizes(*(part.shape[0] for part in self.jaxpr.out_avals))
         warn_of_overflow(self.jaxpr, name)
         self.call = jax.jit(_guarded(self.jaxpr, name, self.has_callbacks))

@@ -8,9 +8,12 @@ import numpy as np
 import optax
 from numpy.typing import ArrayLike
 
+from ..engine.constraint_values import evaluating, with_constraints
 from ..errors import InputError, unknown_name, whole_number
 from ..indicators.scores import shared_frame
+from ..modelling.kinds import as_stated, search_box
 from ..modelling.problem import Problem
+from ..operators.pcg import host_uniforms
 from ..results.front import Front
 from ..results.result import Result
 from ..search.arguments import checked_problem
@@ -84,8 +87,17 @@ def polish(
     points = Points(found.x, found.f * signs)
     frame = (checked.benchmark and checked.benchmark.frame) or shared_frame([points.f])
     ((best, evaluations),) = refinement.of([points], len(found), frame)
+    _, g, h = checked.evaluate(best.x)
     return PolishedFront(
-        best.x, best.f * signs, np.zeros(len(best.f)), found.why_empty, evaluations, refinement.derivatives
+        best.x,
+        best.f * signs,
+        np.zeros(len(best.f)),
+        found.why_empty,
+        evaluations,
+        refinement.derivatives,
+        g=np.minimum(g, 0),
+        h=h,
+        legend=found.legend,
     )
 
 
@@ -109,7 +121,11 @@ def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) 
             "rounds": refinement.rounds,
         },
     }
-    return dataclasses.replace(result, info=info, x=x, f=f, violation=violation)
+    polished = dataclasses.replace(result, info=info, x=x, f=f, violation=violation)
+    problem, function = refinement.problem, refinement.function
+    lower, upper = search_box(problem)
+    sample = as_stated(lower + host_uniforms(0, (x.shape[2], x.shape[3])) * (upper - lower), problem)
+    return with_constraints(polished, problem, function.sizes, evaluating(function, problem.data), sample)
 
 
 def _checked_reference(reference: ArrayLike | None, signs: np.ndarray) -> np.ndarray | None:

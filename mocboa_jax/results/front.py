@@ -1,13 +1,14 @@
 """A set of non-dominated points on the host, and the pick of one of them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import operator
+from dataclasses import KW_ONLY, dataclass, field
 
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from .design import Legend, Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +19,22 @@ class Front:
     f: np.ndarray
     violation: np.ndarray  # all 0, unless the constraints were ignored
     why_empty: str = ""
+    _: KW_ONLY
+    g: np.ndarray | None = None  # None in a result of format 1
+    h: np.ndarray | None = None
+    legend: Legend | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)
 
-
-class Point(NamedTuple):
-    x: np.ndarray
-    f: np.ndarray
+    def __getitem__(self, row: int) -> Point:
+        """One point, which prints as a design."""
+        row = operator.index(row)
+        point = Point(self.x[row], self.f[row])
+        point.legend = self.legend
+        if self.g is not None and self.h is not None:
+            point.g, point.h = self.g[row], self.h[row]
+        return point
 
 
 def non_dominated_rows(f: np.ndarray) -> np.ndarray:
@@ -52,4 +61,4 @@ def pick_compromise(front: Front, signs: np.ndarray, weights: ArrayLike | None) 
     spans = np.ptp(f, axis=0)
     distances = weight * (f - f.min(axis=0)) / np.where(spans > 0, spans, 1)
     best = np.lexsort((distances.sum(axis=1), distances.max(axis=1)))[0]
-    return Point(front.x[best], front.f[best])
+    return front[best]

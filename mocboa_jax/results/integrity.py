@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..modelling.declared import Declared
 from ..search.program import HISTORY_POINTS
 from .storage import blocks
 
@@ -19,6 +20,8 @@ _INFO = {
         "variable_names": [str],
         "objective_names": [str],
         "signs": [Real],
+        "integer": [int],
+        "tolerance": Real,
         "is_benchmark": bool,
         "frame": (dict, NoneType),
         "competition_nadir": (list, NoneType),
@@ -38,8 +41,9 @@ _INFO = {
     "device": {"kind": str, "count": int},
     "seconds": {"compile": Real, "run": Real},
 }
+_CONSTRAINTS = {"inequality_names": [str], "equality_names": [str], "usual_margins": [Real]}
 _FRAME = {"ideal": [Real], "nadir": [Real], "best_known_hv": Real}
-_COUNTS = ("evaluations", "jacobians", "failures", "history_evaluations")
+COUNTS = ("evaluations", "jacobians", "failures", "history_evaluations")
 
 
 def require_whole(info: Any, arrays: Mapping[str, np.ndarray]) -> None:
@@ -65,13 +69,26 @@ def require_whole(info: Any, arrays: Mapping[str, np.ndarray]) -> None:
         raise ValueError("it names a variant or a seed twice")
 
     points = settings["archive"]
-    for name, of_a_run in run_shapes(points, variables, objectives).items():
+    constraints = None
+    if "constraints" in arrays or "inequality_names" in problem:  # format 1 has neither
+        _require_form("info.problem", problem, _CONSTRAINTS)
+        constraints = len(problem["inequality_names"]) + len(problem["equality_names"])
+        if len(problem["usual_margins"]) != len(problem["inequality_names"]):
+            raise ValueError("usual_margins does not have one value an inequality")
+    if "variables" in problem:
+        try:
+            columns = Declared.from_description(problem["variables"]).column_names
+        except (KeyError, TypeError):
+            columns = ()
+        if list(columns) != problem["variable_names"]:
+            raise ValueError("its variables are not those that it names")
+    for name, of_a_run in run_shapes(points, variables, objectives, constraints).items():
         if name not in arrays:
             raise ValueError(f"it lacks {name}")
         array, shape = arrays[name], (len(variants), len(seeds), *of_a_run)
-        if array.shape != shape or not array.size:
+        if array.shape != shape or not (variants and seeds and points):
             raise ValueError(f"{name} has shape {array.shape}; expected {shape}")
-        if array.dtype.kind not in ("iu" if name in _COUNTS else "f"):
+        if array.dtype.kind not in ("iu" if name in COUNTS else "f"):
             raise ValueError(f"{name} has the type {array.dtype}")
     rows = (arrays[name].reshape(arrays["violation"].size, -1) for name in ("x", "f", "violation"))
     for x, f, violation in blocks(*rows):
@@ -80,9 +97,13 @@ def require_whole(info: Any, arrays: Mapping[str, np.ndarray]) -> None:
             raise ValueError("x, f and violation disagree on which rows hold points")
 
 
-def run_shapes(points: int, variables: int, objectives: int) -> dict[str, tuple[int, ...]]:
+def run_shapes(
+    points: int, variables: int, objectives: int, constraints: int | None
+) -> dict[str, tuple[int, ...]]:
     """The shape of each of a result's arrays, after (variants, seeds)."""
+    of_constraints = {"constraints": (points, constraints), "least_violated_constraints": (constraints,)}
     return {
+        **({} if constraints is None else of_constraints),  # type: ignore[dict-item]
         "x": (points, variables),
         "f": (points, objectives),
         "violation": (points,),

@@ -1,15 +1,13 @@
 """A result in a few lines, for a terminal and for a notebook."""
 
 import html
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..indicators.scores import against_best
+from .runs import Runs
 from .storage import blocks
-
-if TYPE_CHECKING:
-    from .result import Result
 
 
 class Summary(NamedTuple):
@@ -18,7 +16,7 @@ class Summary(NamedTuple):
     below: list[str]
 
 
-def summarise(result: "Result") -> Summary:
+def summarise(result: Runs) -> Summary:
     problem, settings = result.info["problem"], result.info["settings"]
     budget = "evaluations" if settings["evaluations"] else "iterations"
     senses = ["max" if sign < 0 else "min" for sign in result.signs]
@@ -44,11 +42,11 @@ def summarise(result: "Result") -> Summary:
     )
 
 
-def _has_rivals(result: "Result") -> bool:
+def _has_rivals(result: Runs) -> bool:
     return result.feasible.size > 1 and bool(result.hypervolume.any())
 
 
-def _spans(result: "Result") -> list[str]:
+def _spans(result: Runs) -> list[str]:
     """With no scale to score on, the objectives' own values are what a reader can judge."""
     ends = []
     for f, violation in blocks(result.f.reshape(-1, len(result.signs)), result.violation.reshape(-1)):
@@ -60,7 +58,7 @@ def _spans(result: "Result") -> list[str]:
     return ["found: " + ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in spans)]
 
 
-def _row(result: "Result", row: int) -> list[str]:
+def _row(result: Runs, row: int) -> list[str]:
     feasible = result.feasible[row]
     if len(result.signs) == 1:
         values, form, rising = result.f[row, feasible, 0, 0], ".6g", result.signs[0] < 0
@@ -79,7 +77,7 @@ def _row(result: "Result", row: int) -> list[str]:
     return [result.variants[row], *figures, share, f"{result.evaluations[row].max():,}"]
 
 
-def _notes(result: "Result") -> list[str]:
+def _notes(result: Runs) -> list[str]:
     notes, info = [], result.info
     if info["settings"]["constraints"] == "ignore":
         broken, points = (result.violation > 0).sum(), (result.violation >= 0).sum()
@@ -91,6 +89,7 @@ def _notes(result: "Result") -> list[str]:
         least = result.least_violation[~result.feasible].min()
         cause = "every evaluation failed" if np.isinf(least) else f"the least violation is {least:.3g}"
         notes.append(f"{_count((~result.feasible).sum(), 'run')} found no feasible point; {cause}")
+        notes[-1] += result.broken(~result.feasible)
         if np.isfinite(least) and info["settings"]["algorithm"] != "mocboa-plus":
             notes[-1] += " (mocboa-plus repairs infeasible points)"
     if result.jacobians.any():

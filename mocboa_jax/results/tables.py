@@ -1,40 +1,45 @@
 """A result as tables of named columns, a few runs at a time, for CSV files and data frames."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..indicators.scores import competition_hv
 from ..search.program import HISTORY_POINTS
+from .runs import Runs
 from .storage import blocks
-
-if TYPE_CHECKING:
-    from .result import Result
 
 Columns = dict[str, np.ndarray]
 
 
-def points(result: "Result", *, named: bool = True) -> Iterator[Columns]:
+def points(result: Runs, *, named: bool = True) -> Iterator[Columns]:
     """Every returned point. Names that would clash with another column give way to x1.. and f1.."""
-    names = [*result.variable_names, *result.objective_names]
+    legend, has_constraints = result.legend, named and result.constraints is not None
+    names = [*legend.variable_names, *legend.objective_names]
     if not named or len({*names, "variant", "seed", "violation"}) < len(names) + 3:
         names = [f"{letter}{n + 1}" for letter in "xf" for n in range(getattr(result, letter).shape[-1])]
+    if has_constraints and any(legend.named_constraints):
+        taken = {*names, "variant", "seed", "violation"}
+        names += [f"{name} (constraint)" if name in taken else name for name in legend.named_constraints]
     ignored = result.info["settings"]["constraints"] == "ignore"
     for row, variant in enumerate(result.variants):
-        for seeds, x, f, violation in blocks(
-            np.array(result.seeds), result.x[row], result.f[row], result.violation[row]
-        ):
+        arrays = [
+            result.x[row],
+            result.f[row],
+            *([] if result.constraints is None else [result.constraints[row]]),
+        ]
+        for seeds, violation, *numbers in blocks(np.array(result.seeds), result.violation[row], *arrays):
             kept = ~np.isnan(violation)
+            columns = legend.as_declared(list(np.hstack([part[kept] for part in numbers]).T))
             yield {
                 "variant": np.full(kept.sum(), variant, object),
                 "seed": np.repeat(seeds, kept.sum(axis=1)),
-                **dict(zip(names, np.hstack([x[kept], f[kept]]).T, strict=True)),
+                **dict(zip(names, columns, strict=False)),
                 **({"violation": violation[kept]} if ignored else {}),
             }
 
 
-def runs(result: "Result") -> Iterator[Columns]:
+def runs(result: Runs) -> Iterator[Columns]:
     nadir = result.info["problem"]["competition_nadir"]
     for row, variant in enumerate(result.variants):
         columns = {
@@ -54,7 +59,7 @@ def runs(result: "Result") -> Iterator[Columns]:
         yield columns | _scale(result, len(result.seeds))
 
 
-def history(result: "Result") -> Iterator[Columns]:
+def history(result: Runs) -> Iterator[Columns]:
     for row, variant in enumerate(result.variants):
         yield {
             "variant": np.full(len(result.seeds) * HISTORY_POINTS, variant, object),
@@ -65,7 +70,7 @@ def history(result: "Result") -> Iterator[Columns]:
         } | _scale(result, len(result.seeds) * HISTORY_POINTS)
 
 
-def _scale(result: "Result", rows: int) -> Columns:
+def _scale(result: Runs, rows: int) -> Columns:
     """A table travels without its result, so each row says if its hypervolume is no grade."""
     return {} if result.frame_is_fixed else {"hypervolume_scale": np.full(rows, "these runs only", object)}
 

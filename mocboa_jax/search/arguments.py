@@ -14,7 +14,7 @@ from ..dominance import RELATIONS
 from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
 from ..modelling.loading import load_attribute, load_problem, names_a_file
-from ..modelling.space import Space, by_labels
+from ..modelling.space import Space
 
 MAX_SEEDS = 1_000_000
 _ALIASES = {"strengthened": "sdr", "nsga-ii": "nsga2", "moea/d": "moead"}
@@ -135,8 +135,9 @@ def checked_initial(initial: Any, problem: Space, population: int) -> np.ndarray
     """A warm start as (points, variables)."""
     if initial is None:
         return None
+    initial = problem.as_numbers(initial)
     try:
-        points = np.atleast_2d(np.array(by_labels(initial, problem.variable_names), dtype=np.float64))
+        points = np.atleast_2d(np.array(initial, dtype=np.float64))
     except (TypeError, ValueError):
         raise InputError("initial must be an array of numbers, of shape (points, variables)") from None
     if points.ndim != 2 or points.shape[1] != problem.lower.size:
@@ -151,6 +152,7 @@ def checked_initial(initial: Any, problem: Space, population: int) -> np.ndarray
             f"{points[row, column]:g}; expected {kind} "
             f"from {problem.lower[column]:g} to {problem.upper[column]:g}"
         )
+    problem.require_valid(points)
     return points
 
 

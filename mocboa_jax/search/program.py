@@ -15,8 +15,9 @@ from ..algorithms.catalogue import assemble
 from ..dominance.relation import Relation
 from ..modelling.derivatives import Differences
 from ..modelling.identity.programs import Snapshot
+from ..modelling.kinds import Kinds
 from ..modelling.population import Population
-from ..modelling.space import Sizes, Space
+from ..modelling.space import Sizes
 
 HISTORY_POINTS = 10
 
@@ -71,6 +72,7 @@ class Program:
     population: int
     archive: int
     ignore_constraints: bool
+    kinds: Kinds
     differences: Differences | None = None  # where Jacobians are taken that way
     own_code: Snapshot | None = None  # of a user's algorithm and relations
 
@@ -111,18 +113,3 @@ def progress(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
     """t/T: the share of the evaluations or of the iterations that is gone, whichever is larger."""
     used = ledger.evaluations.astype(float) / inputs.budget.astype(float)
     return jnp.minimum(1, jnp.maximum(used, iteration.astype(float) / jnp.maximum(inputs.iterations, 1)))
-
-
-def search_box(problem: Space) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds, half a unit wider for integers, so that rounding gives their ends an equal share."""
-    is_integer = problem.is_integer
-    return (
-        np.where(is_integer, np.ceil(problem.lower) - 0.5, problem.lower),
-        np.where(is_integer, np.floor(problem.upper) + 0.5, problem.upper),
-    )
-
-
-def decode(x: Any, lower: Any, upper: Any, is_integer: Any, numpy: Any = jnp) -> Any:
-    """A point of the search box as the problem sees it, its integer variables whole."""
-    whole = numpy.clip(numpy.floor(x + 0.5), numpy.ceil(lower), numpy.floor(upper))
-    return numpy.where(is_integer, whole + 0.0, x)

@@ -15,7 +15,7 @@ from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.space import Evaluation
 from ..modelling.tracing import TracedFunction
-from .program import Inputs, Ledger, Program, RunState, decode, empty_ledger, is_running
+from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
 from .turn import Turn
 
 
@@ -72,19 +72,26 @@ class Run:
         asked, ledger = turn.request(search, ledger)
         return turn.receive(search, ledger, asked, self._evaluate(asked.x, turn.inputs))
 
+    def _decoded(self, x: Array, inputs: Inputs) -> Array:
+        return self.program.kinds.decode(x, inputs.lower, inputs.upper, inputs.is_integer)
+
     @stage("evaluation")
     def _evaluate(self, x: Array, inputs: Inputs) -> Evaluation:
-        return self.function.call_rows(decode(x, inputs.lower, inputs.upper, inputs.is_integer), inputs.data)
+        return self.function.call_rows(self._decoded(x, inputs), inputs.data)
 
     @stage("evaluation")
     def _jacobians(self, request: JacobianRequest, inputs: Inputs) -> tuple[Array, Any]:
         """The constraints' Jacobians, and how many of the evaluations for each have failed."""
-        x = decode(request.x, inputs.lower, inputs.upper, inputs.is_integer)
+        x = self._decoded(request.x, inputs)
         derivative, differences = derivative_of(self.function, "gh"), self.program.differences
         if not isinstance(differences, Differences):
             jacobians = jax.vmap(derivative.jacobian, (0, None))(x, inputs.data)
+            if self.program.kinds.logs:  # the search holds the logarithm
+                jacobians *= jnp.where(self.program.kinds.is_log(x.shape[1]), x, 1)[:, None, :]
             return jnp.where(inputs.is_integer, 0, jacobians), 0
-        probes = differences.probes(x, inputs.lower, inputs.upper)
-        values = jax.vmap(jax.vmap(derivative.values, (0, None)), (0, None))(probes, inputs.data)
+        probes = differences.probes(request.x, inputs.lower, inputs.upper)
+        values = jax.vmap(jax.vmap(derivative.values, (0, None)), (0, None))(
+            self._decoded(probes, inputs), inputs.data
+        )
         failures = jnp.isnan(values).any(2).sum(1, np.int32)
-        return differences.jacobians(x, probes, request.constraints, values), failures
+        return differences.jacobians(request.x, probes, request.constraints, values), failures

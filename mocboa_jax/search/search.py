@@ -12,12 +12,13 @@ from jax import Array
 from ..arrays.comparison import compare, undominated
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
+from ..modelling.kinds import as_stated
 from ..modelling.population import Population, choose
 from ..modelling.problem import Problem
 from ..operators.pcg import traced_uniforms
 from . import arguments
 from .program import Inputs, RunState, is_running
-from .returned import as_stated, without_rounding_noise
+from .rounding import without_rounding_noise
 from .run import Run
 from .setup import MAX_EVALUATIONS, Setup, make_setup
 from .starting import run_inputs

@@ -14,12 +14,13 @@ from ..dominance import RELATIONS
 from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
 from ..modelling.derivatives import DIFFERENCES, Differences, derivative_of
+from ..modelling.kinds import Kinds, search_box
 from ..modelling.problem import Problem
 from ..modelling.space import Sizes, Space
 from ..modelling.tracing import TracedFunction
 from . import arguments
 from .own_code import own_code_of
-from .program import Inputs, Program, search_box
+from .program import Inputs, Program
 from .run import Run
 
 DEFAULT_EVALUATIONS = 30_000
@@ -67,6 +68,7 @@ class Setup:
             population=self.population,
             archive=self.archive,
             ignore_constraints=self.constraints == "ignore",
+            kinds=Kinds.of(self.problem),
         )
         if self.derivatives(program) == DIFFERENCES:
             program = dataclasses.replace(program, differences=Differences.of(self.problem, self.dtype))
@@ -104,7 +106,10 @@ class Setup:
         # The maximum keeps a compiler from fusing the product and the sum, which NumPy rounds apart.
         points = numpy.minimum(lower + numpy.maximum(uniform * (upper - lower), 0), upper)
         if self.initial is not None:
-            given = np.pad(self.initial, ((0, self.population - len(self.initial)), (0, 0)))
+            given = np.pad(
+                Kinds.of(self.problem).encode(self.initial),
+                ((0, self.population - len(self.initial)), (0, 0)),
+            )
             points = numpy.where(np.arange(self.population)[:, None] < len(self.initial), given, points)
         return points.astype(self.dtype)
 

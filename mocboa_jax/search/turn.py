@@ -68,6 +68,7 @@ class Turn:
             jacobian_cost=self.jacobian_cost,
             relations=program.relations,
             relation=inputs.relation,
+            kinds=program.kinds,
         )
 
     def unevaluated(self) -> Population:

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...errors import InputError
-from ...modelling.black_box.values import succeeded
-from ...modelling.space import Evaluation, Sizes
+from ...modelling.black_box.values import Tables, succeeded
+from ...modelling.space import Names, Sizes
 
 
 class Answers:
@@ -15,31 +14,28 @@ class Answers:
     The first point that succeeds settles the sizes, as a failure may well be a lone NaN.
     """
 
-    def __init__(self, points: int, sizes: Sizes | None) -> None:
+    def __init__(self, points: int, sizes: Sizes | None, names: Names) -> None:
         self.given: np.ndarray = np.zeros(points, bool)
-        self.sizes = sizes
+        self.sizes, self.names = sizes, names
         self.table: np.ndarray = np.full((points, sum(sizes or ())), np.nan)
         self.sizes_of_failure: Sizes | None = None
 
     def put(
-        self, rows: np.ndarray, tables: Evaluation, source: str, check: Callable[[Sizes], object]
+        self, rows: np.ndarray, tables: Tables, source: str, check: Callable[[Sizes, Names], object]
     ) -> None:
         """Store these rows, or raise and store nothing. `check` may refuse the first sizes."""
-        sizes, good = Sizes(*(table.shape[1] for table in tables)), succeeded(tables)
+        good = succeeded(tables)
         if not good.any():
-            self.sizes_of_failure = sizes
+            self.sizes_of_failure = tables.sizes
         elif self.sizes is None:
-            check(sizes)
-            self.settle(sizes)
-        elif sizes != self.sizes:
-            raise InputError(
-                f"{source} {sizes.objectives} objectives, {sizes.inequalities} inequalities and "
-                f"{sizes.equalities} equalities; expected {', '.join(map(str, self.sizes))}, as before"
-            )
+            check(tables.sizes, tables.names)
+            self.settle(tables.sizes, tables.names)
+        else:
+            tables = tables.like(self.sizes, self.names, source)
         if good.any():
             self.table[rows[good]] = np.concatenate(tables, axis=1)[good]
         self.given[rows] = True
 
-    def settle(self, sizes: Sizes) -> None:
+    def settle(self, sizes: Sizes, names: Names) -> None:
         self.table = np.full((len(self.given), sum(sizes)), np.nan)
-        self.sizes = sizes
+        self.sizes, self.names = sizes, names

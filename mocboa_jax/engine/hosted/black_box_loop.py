@@ -10,7 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from ...errors import InputError
-from ...modelling.black_box.calls import Call, Failure, Reply
+from ...modelling.black_box.calls import Failure, Reply
 from ...modelling.black_box.problem import BlackBoxProblem
 from ...results.result import Result
 from ..plan import Plan
@@ -51,7 +51,7 @@ def run_black_box(
 class _Evaluator:
     def __init__(self, problem: BlackBoxProblem, stepwise: Stepwise, save_every: float) -> None:
         self._problem, self._stepwise, self._save_every = problem, stepwise, save_every
-        self._call = Call(problem.function, problem.name, problem.batch, problem.given_objective_names)
+        self._call = problem.call()
         self._saved = -np.inf  # so a folder that cannot be written shows at once
         self._workers = None
         self._square, self._has_rows = 0, False

@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...modelling.black_box.values import as_tables
@@ -41,7 +40,7 @@ class Optimizer:
         if not isinstance(space, Space | str) and not hasattr(space, "n_obj"):
             raise InputError(f"Optimizer takes Space(lower, upper) or a problem first, got {space!r:.60}")
         plan = make_plan(space, algorithm, True, **options)
-        self._stepwise, self._objective_names = Stepwise(plan, checkpoint), plan.problem.given_objective_names
+        self._stepwise, self._space = Stepwise(plan, checkpoint), plan.problem
         self._rows: np.ndarray | None = None  # of the round, once they have been asked for
 
     @property
@@ -50,12 +49,18 @@ class Optimizer:
         return self._stepwise.done
 
     @property
-    def pending(self) -> np.ndarray | None:
+    def pending(self) -> Any:
         """The points of the last `ask`, until they are told."""
-        return None if self._rows is None else self._stepwise.round.points[self._rows]
+        if self._rows is None:
+            return None
+        points, declared = self._stepwise.round.points[self._rows], self._space.declared
+        return [declared.values(point) for point in points] if declared else points
 
-    def ask(self) -> np.ndarray:
-        """The points to evaluate next, (points, variables). Their number varies, and is never 0."""
+    def ask(self) -> Any:
+        """The points to evaluate next, (points, variables), or a list of dicts for declared variables.
+
+        Their number varies, and is never 0.
+        """
         if self._rows is not None:
             raise InputError(
                 f"the last ask has no answer yet: tell the values of its {len(self._rows):,} points, "
@@ -64,17 +69,20 @@ class Optimizer:
         if self.done:
             raise InputError("the budget is spent, as `done` tells; take result()")
         self._rows = np.flatnonzero(~self._stepwise.round.answers.given)
-        return self._stepwise.round.points[self._rows]
+        return self.pending
 
-    def tell(self, f: ArrayLike | Evaluation, *unnamed: Any, g: ArrayLike = (), h: ArrayLike = ()) -> None:
+    def tell(self, f: Any, *unnamed: Any, g: Any = (), h: Any = ()) -> None:
         """The values of the asked points, one row each and in their order. NaN marks a failure."""
         if self._rows is None:
             raise InputError("no points are waiting for values; each tell follows one ask")
         # Other libraries' tell(x, f) would pass for objectives and constraints.
         if unnamed or (isinstance(f, Evaluation) and np.size(g) + np.size(h)):
             raise InputError("tell takes no points: call it as tell(f, g=..., h=...), or with one Evaluation")
-        values = f if isinstance(f, Evaluation) else Evaluation(f, g, h)
-        tables = as_tables(values, "tell was given", len(self._rows), self._objective_names)
+        is_whole = isinstance(f, Evaluation) or (
+            isinstance(f, list) and any(isinstance(one, Evaluation) for one in f)
+        )
+        values = f if is_whole else Evaluation(f, g, h)
+        tables = as_tables(values, "tell was given", len(self._rows), self._space.given_objective_names)
         self._stepwise.put(self._rows, tables, "tell was given")
         self._stepwise.advance()
         self._rows = None

@@ -1,5 +1,8 @@
 """A call that stops whenever it needs values: what black boxes and ask and tell both stand on."""
 
+import copy
+import dataclasses
+import json
 import os
 import time
 from collections.abc import Callable
@@ -9,10 +12,11 @@ import jax
 import numpy as np
 
 from ...errors import InputError
+from ...modelling.black_box.values import Tables
 from ...modelling.derivatives import Differences
-from ...modelling.space import Evaluation, Sizes
+from ...modelling.kinds import as_stated, search_box
+from ...modelling.space import Evaluation, Names, Sizes
 from ...results.result import Result
-from ...search.returned import as_stated
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
 from ..lanes import Lanes, first_populations
@@ -41,9 +45,11 @@ class Stepwise:
     """All runs of a plan, as one batch. A round replaces the last in one step, so Ctrl-C tears nothing."""
 
     def __init__(self, plan: Plan, folder: str | os.PathLike | None) -> None:
+        # A copy, which learns the names that the function returns.
+        plan = dataclasses.replace(plan, problem=copy.copy(plan.problem))
         self._plan, self._began = plan, time.perf_counter()
         self._differences = Differences.of(plan.problem, plan.dtype)
-        self._box = plan.problem.lower, plan.problem.upper
+        self._box = search_box(plan.problem)
         self._lanes: Lanes | None = None
         self._compile_seconds = 0.0
         self.first_exception = ""
@@ -57,9 +63,9 @@ class Stepwise:
     def done(self) -> bool:
         return not len(self.round.points)
 
-    def put(self, rows: np.ndarray, tables: Evaluation, source: str) -> None:
+    def put(self, rows: np.ndarray, tables: Tables, source: str) -> None:
         """Take the values of these rows of the round; `source` begins the sentence of an error."""
-        self.round.answers.put(rows, tables, source, self._checked_lanes)
+        self.round.answers.put(rows, tables, source, self._learn_form)
 
     def advance(self) -> None:
         """Go on to the next round, once every point of this one has its answer."""
@@ -68,7 +74,7 @@ class Stepwise:
             if answers.sizes is None:
                 assert answers.sizes_of_failure is not None
                 self._checked_lanes(answers.sizes_of_failure)
-                answers.settle(answers.sizes_of_failure)
+                answers.settle(answers.sizes_of_failure, Names())
             clock = Clock.first(self._prepare(answers.sizes).program)
             now = self._open(clock, self._take(steps.start, clock, None))
         self.round = self._open(*self._close(now, answers.table))
@@ -80,6 +86,7 @@ class Stepwise:
             return
         arrays = {
             "sizes": np.array(now.answers.sizes),
+            "names": np.frombuffer(json.dumps(now.answers.names).encode(), np.uint8),
             "given": now.answers.given,
             "table": now.answers.table,
             "first_exception": np.frombuffer(self.first_exception.encode(errors="replace"), np.uint8),
@@ -107,7 +114,11 @@ class Stepwise:
         _require_memory(4 * 8 * variants * len(plan.seeds) * plan.population * variables)
         first = as_stated(first_populations(plan, plan.seeds), plan.problem)
         points = np.tile(first.reshape(-1, variables), (variants, 1))
-        return Round(points, Answers(len(points), None))
+        return Round(points, Answers(len(points), None, Names()))
+
+    def _learn_form(self, sizes: Sizes, names: Names) -> None:
+        self._plan.problem.returned_names = names
+        self._checked_lanes(sizes)
 
     def _checked_lanes(self, sizes: Sizes) -> Lanes:
         plan = self._plan
@@ -126,12 +137,14 @@ class Stepwise:
     def _resume(self, checkpoint: Checkpoint, stored: dict[str, np.ndarray]) -> None:
         sizes = Sizes(*stored["sizes"].tolist())
         self.first_exception = stored["first_exception"].tobytes().decode()
+        names = Names(*map(tuple, json.loads(stored["names"].tobytes()))) if "names" in stored else Names()
+        self._plan.problem.returned_names = names
         if "clock" in stored:
             blank = self._take(steps.start, Clock.first(self._prepare(sizes).program), None)
             runs = checkpoint.restore(stored, {"runs": blank}, lambda: {"runs": blank})["runs"]
             self.round = self._open(Clock(*stored["clock"].tolist()), runs)
         answers = self.round.answers
-        answers.settle(sizes)
+        answers.settle(sizes, names)
         like = {"given": answers.given, "table": answers.table}
         kept = checkpoint.restore(stored, like, lambda: like)
         answers.given, answers.table = kept["given"], kept["table"]
@@ -141,21 +154,22 @@ class Stepwise:
     def _open(self, clock: Clock, runs: Runs) -> Round:
         """The first round from here on that needs a point, or the end."""
         assert self._lanes is not None
-        sizes = self._lanes.program.sizes
+        form = self._lanes.program.sizes, self._plan.problem.returned_names
         while True:
             running, shares = jax.device_get(self._take(steps.standing, clock, runs))
             if not running.any():
                 return Round(
-                    np.empty((0, self._plan.problem.lower.size)), Answers(0, sizes), clock, runs, share=1
+                    np.empty((0, self._plan.problem.lower.size)), Answers(0, *form), clock, runs, share=1
                 )
             step = steps.request_jacobians if clock.differencing else steps.request
             request, ledger = self._take(step, clock, runs)
             request = jax.device_get(request)
-            points = as_stated(request.x[request.wanted], self._plan.problem)
+            x = request.x[request.wanted]
             if clock.differencing:
-                points = self._differences.probes(points, *self._box).reshape(-1, points.shape[1])
+                x = self._differences.probes(x.astype(np.float64), *self._box).reshape(-1, x.shape[1])
+            points = as_stated(x, self._plan.problem)
             now = Round(
-                points, Answers(len(points), sizes), clock, runs, request, ledger, shares[running].min()
+                points, Answers(len(points), *form), clock, runs, request, ledger, shares[running].min()
             )
             if len(points):
                 return now
@@ -173,7 +187,7 @@ class Stepwise:
             return whole
 
         if clock.differencing:
-            x = as_stated(request.x[request.wanted], self._plan.problem)
+            x = request.x[request.wanted].astype(np.float64)
             probes = self._differences.probes(x, *self._box)
             values = table.reshape(*probes.shape[:2], table.shape[1])
             at_x, at_probes = request.constraints[request.wanted], values[..., objectives:]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import first_line
-from ..space import Evaluation
-from .values import as_tables
+from ..declared import Declared
+from .values import Tables, as_tables
 
 
 class Failure(NamedTuple):
@@ -19,7 +19,7 @@ class Failure(NamedTuple):
     cause: BaseException | None = None
 
 
-Reply = Evaluation | Failure
+Reply = Tables | Failure
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,13 @@ class Call:
     name: str
     batch: bool
     objective_names: tuple[str, ...]
+    declared: Declared | None  # None gives the function the numbers themselves
 
     def __call__(self, points: np.ndarray) -> Reply:
         try:
             # A copy, as the function may write into what it is given.
-            returned = self.function(np.array(points if self.batch else points[0]))
+            x = np.array(points if self.batch else points[0])
+            returned = self.function(self.declared.values(x) if self.declared else x)
         except (Exception, SystemExit) as error:  # many a simulator's script ends with sys.exit
             return Failure(first_line(error) + _origin(error), error)
         if returned is None:

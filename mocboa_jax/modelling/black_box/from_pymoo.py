@@ -1,6 +1,8 @@
 """A pymoo problem as a black box. pymoo itself is never imported."""
 
+import dataclasses
 import functools
+import math
 import warnings
 from typing import Any
 
@@ -8,6 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..space import Evaluation
+from ..variables import Binary, Choice, Integer, Permutation, Real, Variable
+from .calls import Call
 from .problem import BlackBoxProblem
 
 # pymoo declares these as plain integers: only the operators that a user picks keep them permutations.
@@ -18,21 +22,28 @@ _FEWEST_IN_AN_ORDER = 4  # with fewer variables, the bounds of a permutation are
 def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
     """A problem that calls `problem.evaluate`. `options` are those of `BlackBoxProblem`, such as `workers`.
 
-    A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order and
-    names; a `Choice` becomes the index of its option.
+    A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order, names
+    and kinds. pymoo cannot declare a permutation or a log scale: give `variables=` for those, and
+    the problem gets their numbers side by side.
     """
     if isinstance(problem, type) or not (hasattr(problem, "n_obj") and hasattr(problem, "evaluate")):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, got {problem!r:.60}")
-    _refuse_other_variables(problem)
+    if isinstance(problem.vtype, type) and np.dtype(problem.vtype).kind not in "biuf":
+        kind = problem.vtype.__name__
+        raise InputError(f"the variables of {type(problem).__name__} are {kind}; expected float, int or bool")
     # Point by point, an exception costs one evaluation. A runner of the user's own needs the batch.
     looped = problem.elementwise and type(problem.elementwise_runner).__name__.startswith("Looped")
-    lower: Any
-    upper: Any
+    lower: Any = None
+    upper: Any = None
     known: dict[str, Any] = {"name": type(problem).__name__, "batch": not looped}
-    if variables := getattr(problem, "vars", None):
-        lower, upper = zip(*(_range(name, variable) for name, variable in variables.items()), strict=True)
-        integer = [index for index, variable in enumerate(variables.values()) if _kind(variable) != "Real"]
-        known |= {"integer": integer, "variable_names": list(map(str, variables))}
+    if "variables" in options:
+        pass
+    elif variables := getattr(problem, "vars", None):
+        known["variables"] = {str(name): _declared(name, one) for name, one in variables.items()}
+        if names := options.pop("variable_names", None):
+            known["variables"] = dict(zip(names, known["variables"].values(), strict=True))
+    elif any(kind.__name__ in _PERMUTATIONS for kind in type(problem).__mro__):  # pymoo's wrappers inherit
+        known["variables"] = {"order": Permutation(problem.n_var)}
     else:
         lower, upper = (0, 1) if problem.vtype is bool else (problem.xl, problem.xu)
         if lower is None or upper is None:
@@ -44,22 +55,27 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
             if "integer" not in options and _may_be_an_order(lower, upper):
                 warnings.warn(
                     f"{known['name']} has the bounds of a permutation, but its variables are searched as "
-                    "separate integers, which may repeat; if that is meant, pass "
+                    "separate integers, which may repeat; pass "
+                    f"variables={{'order': Permutation({np.size(lower)})}}, or else "
                     f"integer=range({np.size(lower)})",
                     stacklevel=2,
                 )
-    return BlackBoxProblem(functools.partial(_evaluate, problem), lower, upper, **known | options)
-
-
-def _refuse_other_variables(problem: Any) -> None:
-    name = type(problem).__name__
-    if any(kind.__name__ in _PERMUTATIONS for kind in type(problem).__mro__):  # pymoo's wrappers inherit
+    converted = _TakingNumbers(functools.partial(_evaluate, problem), lower, upper, **known | options)
+    if converted.declared and 0 < problem.n_var != converted.lower.size:
         raise InputError(
-            f"the variables of {name} are a permutation, which cannot be searched as such; write a "
-            "BlackBoxProblem with one number in 0..1 an item, and take np.argsort(x) as the order"
+            f"variables has {converted.lower.size} numbers, and {known['name']} takes {problem.n_var}"
         )
-    if isinstance(problem.vtype, type) and np.dtype(problem.vtype).kind not in "biuf":
-        raise InputError(f"the variables of {name} are {problem.vtype.__name__}; expected float, int or bool")
+    return converted
+
+
+class _TakingNumbers(BlackBoxProblem):
+    """The search knows the variables' kinds, and `_evaluate` gives them to pymoo in its own way."""
+
+    def presented(self, x: Any) -> Any:
+        return x
+
+    def call(self) -> Call:
+        return dataclasses.replace(super().call(), declared=None)
 
 
 def _may_be_an_order(lower: Any, upper: Any) -> bool:
@@ -94,14 +110,16 @@ def _kind(variable: Any) -> str | None:
     return next((name for name in names if name in ("Real", "Integer", "Binary", "Choice")), None)
 
 
-def _range(name: str, variable: Any) -> tuple[float, float]:
+def _declared(name: str, variable: Any) -> Variable:
     match _kind(variable):
         case "Binary":
-            return 0, 1
+            return Binary()
         case "Choice":
-            return 0, len(variable.options) - 1
-        case "Real" | "Integer" if None not in tuple(variable.bounds):
-            return variable.bounds
+            return Choice(variable.options)
+        case "Real" if None not in tuple(variable.bounds):
+            return Real(*variable.bounds)
+        case "Integer" if None not in tuple(variable.bounds):
+            return Integer(math.ceil(variable.bounds[0]), math.floor(variable.bounds[1]))
     raise InputError(f"variable {name!r} must be a Binary, a Choice, or a Real or an Integer with bounds")
 
 

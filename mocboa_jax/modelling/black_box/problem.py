@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, unknown_name, whole_number
 from ..identity.reach import Reach, reach_of
 from ..space import DIFFERENCE_STEP, Evaluation, Space
-from .values import as_tables, succeeded
+from .calls import Call
+from .values import Tables, as_tables, joined
 
 MAX_WORKERS = 1024
 _before_its_calls: dict[str, Reach] = {}  # by the digest after them
@@ -30,14 +31,14 @@ class BlackBoxProblem(Space):
         difference_step: the step of repair's finite differences, as a share of a variable's range.
         version: text by which checkpoints and studies know the function, in place of its code and
             values. Change it whenever the function's answers change.
-        options: `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
+        options: `variables`, `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
-        lower: ArrayLike,
-        upper: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         *,
         batch: bool = False,
         workers: int | None = None,
@@ -65,7 +66,7 @@ class BlackBoxProblem(Space):
         self.workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
         self.difference_step = float(difference_step)
 
-    def evaluate(self, x: ArrayLike) -> Evaluation:
+    def evaluate(self, x: Any) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in this process.
 
         Integer variables are rounded, and exceptions pass.
@@ -77,18 +78,12 @@ class BlackBoxProblem(Space):
         answers = [self._answer(rows)] if self.batch else [self._answer(point) for point in rows]
         if self.batch and len(rows) > 1 and any(table.shape[1] == len(rows) for table in answers[0]):
             self._answer(rows[:1])  # a square table may hold a column a point, which this refuses
-        widths = {tuple(table.shape[1] for table in one) for one in answers if succeeded(one).any()}
-        if len(widths) > 1:
-            raise InputError(f"{self.name} returns different numbers of values at different points")
-        for sizes in widths:  # a failure may be a lone NaN
-            failed = Evaluation(*(np.full((1, size), np.nan) for size in sizes))
-            answers = [one if tuple(table.shape[1] for table in one) == sizes else failed for one in answers]
-        tables = map(np.concatenate, zip(*answers, strict=True))
+        tables = joined(answers, f"{self.name} returns")
         return Evaluation(*(table if points.ndim == 2 else table[0] for table in tables))
 
-    def _answer(self, given: np.ndarray) -> Evaluation:
+    def _answer(self, given: np.ndarray) -> Tables:
         try:
-            returned = self.function(given)
+            returned = self.function(self.presented(given))
         except SystemExit as error:
             raise RuntimeError(f"{self.name} called sys.exit({error.code!r})") from error
         if returned is None:
@@ -97,12 +92,19 @@ class BlackBoxProblem(Space):
             returned, f"{self.name} returns", len(given) if self.batch else None, self._objective_names
         )
 
+    def call(self) -> Call:
+        """The function as something that a worker can be sent."""
+        return Call(self.function, self.name, self.batch, self._objective_names, self.declared)
+
     def reach(self) -> Reach:
         """What the function is known by."""
         if self.version is not None:
             return Reach(f"version {self.version}", {"version": self.version}, True)
-        reach = reach_of(self.function)
+        reach = self._reach_now()
         return _before_its_calls.get(reach.digest, reach)
+
+    def _reach_now(self) -> Reach:
+        return reach_of(self.function, *([self.declared.variables] if self.declared else []))
 
     @contextlib.contextmanager
     def being_called(self) -> Iterator[None]:
@@ -111,7 +113,7 @@ class BlackBoxProblem(Space):
         try:
             yield
         finally:
-            if self.version is None and (after := reach_of(self.function).digest) != before.digest:
+            if self.version is None and (after := self._reach_now().digest) != before.digest:
                 _before_its_calls[after] = before
 
     def fingerprint(self) -> str:
@@ -121,6 +123,16 @@ class BlackBoxProblem(Space):
 
 
 _KEYWORDS = (
-    *("batch", "workers", "difference_step", "version", "name", "integer", "maximize", "tolerance"),
+    *(
+        "batch",
+        "workers",
+        "difference_step",
+        "version",
+        "variables",
+        "name",
+        "integer",
+        "maximize",
+        "tolerance",
+    ),
     *("variable_names", "objective_names", "benchmark"),
 )

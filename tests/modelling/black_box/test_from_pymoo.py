@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.problems import get_problem
+from pymoo.problems.functional import FunctionalProblem
 from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
 from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 
@@ -66,17 +66,25 @@ def test_what_cannot_be_run_is_refused(given, message):
 
 
 @pytest.mark.parametrize(
-    ("given", "message"),
+    ("given", "options"),
     [
-        (create_random_tsp_problem(8), "are a permutation"),
-        (ConstraintsAsPenalty(create_random_tsp_problem(8)), "are a permutation"),
-        (FlowshopScheduling(np.ones((3, 6))), "are a permutation"),
-        (Problem(n_var=2, xl=0, xu=1, vtype=object), "are object; expected float"),
+        (create_random_tsp_problem(6), {}),
+        (FlowshopScheduling(np.random.default_rng(0).random((3, 6))), {}),
+        (
+            FunctionalProblem(6, lambda x: x @ np.arange(6), xl=0, xu=5),
+            {"variables": {"x": mj.Permutation(6)}},
+        ),
     ],
 )
-def test_variables_that_we_lack_are_refused(given, message):
-    with pytest.raises(mj.InputError, match=message):
-        mj.from_pymoo(given)
+def test_a_permutation_stays_one(given, options):
+    front = mj.minimize(mj.from_pymoo(given, **options), "nsga2", seeds=1, population=6, iterations=4).front()
+    assert sorted(front.x[0]) == list(range(6))
+    np.testing.assert_allclose(given.evaluate(front.x.astype(int), return_values_of=["F"]), front.f)
+
+
+def test_variables_that_we_lack_are_refused():
+    with pytest.raises(mj.InputError, match="are object; expected float"):
+        mj.from_pymoo(Problem(n_var=2, xl=0, xu=1, vtype=object))
 
 
 def test_integers_that_may_be_an_order_get_a_warning(recwarn):

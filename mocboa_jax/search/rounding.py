@@ -1,20 +1,10 @@
-"""Which points a run returns, and in what form. These work on NumPy's arrays and on JAX's."""
+"""Which of a run's points differ at all. This works on NumPy's arrays and on JAX's."""
 
 from typing import Any
 
 import numpy as np
 
-from ..modelling.space import Space
-from .program import decode, search_box
-
 _ROUNDING_STEPS = 16
-
-
-def as_stated(x: Any, problem: Space) -> Any:
-    """Points of the search box as the problem states them: integers whole, and inside its bounds."""
-    numpy = x.__array_namespace__()
-    whole = decode(x.astype(float), *search_box(problem), problem.is_integer, numpy)
-    return numpy.clip(whole, problem.lower, problem.upper)  # float32 may have rounded a bound outward
 
 
 def without_rounding_noise(f: Any) -> Any:

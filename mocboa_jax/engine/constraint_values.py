@@ -1,0 +1,79 @@
+"""The constraints at the points that a result returns.
+
+A search keeps only their sum: carrying them through every selection would slow each iteration.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..modelling.space import Sizes, Space
+from ..modelling.tracing import TracedFunction, shapes_of
+from ..results.design import usual_margins
+from ..results.result import Result
+from ..results.storage import allocate, blocks
+from .compiler import compile_tuned
+
+ConstraintsAt = Callable[[np.ndarray], np.ndarray]  # from (points, variables) to (points, g then h)
+_VALUES_AT_ONCE = 2**13
+
+
+def with_constraints(
+    result: Result, problem: Space, sizes: Sizes, at: ConstraintsAt, first: np.ndarray
+) -> Result:
+    """`result` with its constraints and their names. The points `first` show each one's usual margin."""
+
+    def filled(x: np.ndarray, violation: np.ndarray) -> np.ndarray:
+        values = allocate((*violation.shape, sum(sizes[1:])), "f8")
+        rows = (
+            array.reshape(violation.size, array.size // violation.size) for array in (x, violation, values)
+        )
+        for points, excess, into in blocks(*rows) if values.size else ():
+            known = np.isfinite(excess[:, 0])
+            into[:], into[known] = np.nan, at(points[known])
+            # The search found these feasible, and evaluating them again may round another way.
+            g, h = np.split(into, [sizes.inequalities], axis=1)
+            np.minimum(g, 0, out=g, where=excess == 0)
+            np.clip(h, -problem.tolerance, problem.tolerance, out=h, where=excess == 0)
+        return values
+
+    inequalities, equalities = problem.name_constraints(sizes)
+    margins = usual_margins(at(first)[:, : sizes.inequalities]) if sizes.inequalities else []
+    named = {"inequality_names": inequalities, "equality_names": equalities, "usual_margins": margins}
+    return dataclasses.replace(
+        result,
+        info=result.info | {"problem": result.info["problem"] | named},
+        constraints=filled(result.x, result.violation),
+        least_violated_constraints=filled(result.least_violated_x, result.least_violation),
+        declared=problem.declared,
+    )
+
+
+def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
+    """A JAX problem's constraints, computed afresh. The search is over, so its budget does not pay."""
+
+    def at(x: np.ndarray) -> np.ndarray:
+        dtype, count = function.arguments[0].dtype, sum(function.sizes[1:])
+        size = 1 if function.has_callbacks else max(_VALUES_AT_ONCE // x.shape[1], 1)
+        batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))
+        with jax.enable_x64(dtype == np.float64):
+            compiled, leaves = _compiled(function, size), jax.tree.leaves(data)
+            return np.array([compiled(batch, leaves) for batch in batches]).reshape(-1, count)[: len(x)]
+
+    return at
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(function: TracedFunction, size: int) -> Any:
+    point, data = function.arguments
+
+    def constraints(x: jax.Array, leaves: list[Any]) -> jax.Array:
+        return jnp.concatenate(function.call_rows(x, leaves)[1:], axis=1)
+
+    lowered = jax.jit(constraints).lower(shapes_of(np.zeros((size, *point.shape))), jax.tree.leaves(data))
+    return compile_tuned(lowered, jax.default_backend())

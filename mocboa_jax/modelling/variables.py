@@ -1,0 +1,172 @@
+"""The kinds of variable that a user declares. Each takes one or more columns of a point's numbers."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+class Variable:
+    """A declaration is checked by the problem that it is given to, which knows its name."""
+
+    size: Any = None  # of one that is a vector
+
+    def fault(self) -> str | None:
+        """What is wrong with the declaration."""
+        raise NotImplementedError
+
+    def bounds(self) -> tuple[float, float]:
+        """Of each of its columns."""
+        raise NotImplementedError
+
+    def value(self, columns: Any) -> Any:
+        """What the function gets, from (.., columns) in NumPy or JAX."""
+        return columns[..., 0].astype(int)
+
+    def columns(self, value: Any) -> np.ndarray:
+        """The numbers that stand for a value. It raises ValueError for one that cannot."""
+        return np.array(value, dtype=np.float64).reshape(self.size or 1)
+
+
+@dataclass(frozen=True)
+class Real(Variable):
+    """A real number from `lower` to `upper`. With `log`, each decade of the range is searched alike."""
+
+    lower: float
+    upper: float
+    log: bool = False
+
+    def fault(self) -> str | None:
+        if fault := _range_fault(self.lower, self.upper):
+            return fault
+        if not isinstance(self.log, bool):
+            return f"has log={self.log!r}; expected True or False"
+        return (
+            f"has a log scale from {self.lower:g}; it must start above 0"
+            if self.log and self.lower <= 0
+            else None
+        )
+
+    def bounds(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def value(self, columns: Any) -> Any:
+        return columns[..., 0]
+
+
+@dataclass(frozen=True)
+class Integer(Variable):
+    """A whole number from `lower` to `upper`, both included."""
+
+    lower: int
+    upper: int
+
+    def fault(self) -> str | None:
+        if fault := _range_fault(self.lower, self.upper):
+            return fault
+        return (
+            f"has bounds {self.lower:g} and {self.upper:g}; expected whole numbers"
+            if self.lower % 1 or self.upper % 1
+            else None
+        )
+
+    def bounds(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+
+@dataclass(frozen=True)
+class Choice(Variable):
+    """One of `options`, whose order means nothing.
+
+    A black box gets the option itself. A JAX function gets it as a float if all options are
+    numbers, and otherwise gets its index.
+    """
+
+    options: Sequence[Any]
+
+    def __post_init__(self) -> None:
+        if np.iterable(self.options) and not isinstance(self.options, str | bytes | set | frozenset):
+            plain = (one.item() if isinstance(one, np.generic) else one for one in self.options)
+            object.__setattr__(self, "options", tuple(plain))
+
+    def fault(self) -> str | None:
+        if not isinstance(self.options, tuple):
+            return f"has options {self.options!r:.60}; expected a list"
+        if not self.options:
+            return "is a choice with no options"
+        labels = [label_of(option) for option in self.options]
+        if len(set(map(repr, labels))) < len(labels):
+            return f"has an option twice in {labels!r:.80}"
+        return None
+
+    def bounds(self) -> tuple[float, float]:
+        return 0, len(self.options) - 1
+
+    def value(self, columns: Any) -> Any:
+        index = columns[..., 0].astype(int)
+        if isinstance(columns, np.ndarray):
+            return np.fromiter(self.options, object, len(self.options))[index]
+        if all(isinstance(one, numbers.Real) and not isinstance(one, bool) for one in self.options):
+            return columns.__array_namespace__().asarray(self.options, float).take(index, mode="clip")
+        return index
+
+    def columns(self, value: Any) -> np.ndarray:
+        labels = [label_of(option) for option in self.options]
+        if (label := label_of(value)) not in labels:
+            raise ValueError(f"expected one of {labels!r:.80}")
+        return np.array([labels.index(label)], np.float64)
+
+
+@dataclass(frozen=True)
+class Binary(Variable):
+    """True or false; with a `size`, a vector of that many."""
+
+    size: int | None = None
+
+    def fault(self) -> str | None:
+        return None if self.size is None else _size_fault(self.size)
+
+    def bounds(self) -> tuple[float, float]:
+        return 0, 1
+
+    def value(self, columns: Any) -> Any:
+        return (columns[..., 0] if self.size is None else columns) > 0.5
+
+
+@dataclass(frozen=True)
+class Permutation(Variable):
+    """The numbers 0 to `size` - 1, each once, in some order."""
+
+    size: int
+
+    def fault(self) -> str | None:
+        return _size_fault(self.size)
+
+    def bounds(self) -> tuple[float, float]:
+        return 0, self.size - 1
+
+    def value(self, columns: Any) -> Any:
+        return columns.astype(int)
+
+
+def label_of(option: Any) -> Any:
+    """An option as files hold it: itself if it is text, a number or None, and otherwise its name."""
+    option = option.item() if isinstance(option, np.generic) else option
+    if type(option) in (str, int, bool, type(None)) or (type(option) is float and math.isfinite(option)):
+        return option
+    name = getattr(option, "name", None) or getattr(option, "__name__", None)
+    return name if isinstance(name, str) and name != "<lambda>" else repr(option)
+
+
+def _range_fault(lower: Any, upper: Any) -> str | None:
+    if not all(isinstance(end, numbers.Real) and abs(end) < 1e308 for end in (lower, upper)):
+        return f"has bounds {lower!r:.30} and {upper!r:.30}; expected two finite numbers"
+    return f"has the lower bound {lower:g} above the upper, {upper:g}" if lower > upper else None
+
+
+def _size_fault(size: Any) -> str | None:
+    is_whole = isinstance(size, numbers.Integral) and not isinstance(size, bool)
+    return None if is_whole and size >= 1 else f"has size {size!r:.30}; expected a whole number, 1 or more"

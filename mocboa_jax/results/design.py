@@ -1,0 +1,135 @@
+"""One point of a front, as a design that a person can read."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..modelling.declared import Declared
+from ..modelling.variables import Choice, Real, label_of
+
+_ACTIVE_SHARE = 0.01  # of a constraint's usual margin
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What the columns of a result's arrays stand for."""
+
+    variable_names: Sequence[str]
+    integer: Sequence[int]
+    declared: Declared | None
+    objective_names: Sequence[str]
+    signs: Sequence[float]
+    inequality_names: Sequence[str]
+    equality_names: Sequence[str]
+    usual_margins: Sequence[float]  # of each inequality, in a first population
+    tolerance: float
+
+    def values(self, x: np.ndarray) -> dict[str, Any]:
+        if self.declared:
+            return self.declared.values(x)
+        pairs = enumerate(zip(self.variable_names, x.tolist(), strict=True))
+        return {name: int(value) if column in self.integer else value for column, (name, value) in pairs}
+
+    @property
+    def named_constraints(self) -> list[str]:
+        """All constraints, if the function names any. Tables have columns only for those."""
+        names = [*self.inequality_names, *self.equality_names]
+        return [] if all(re.fullmatch(r"[gh]\d+", name) for name in names) else names
+
+    def as_declared(self, columns: list[np.ndarray]) -> list[np.ndarray]:
+        """A table's columns, the variables first: choices by their labels, and whole numbers whole."""
+        for index, variable in enumerate(self.declared.by_column() if self.declared else ()):
+            if isinstance(variable, Choice):
+                labels = np.fromiter(map(label_of, variable.options), object)
+                columns[index] = labels[columns[index].astype(int)]
+            elif not isinstance(variable, Real):
+                columns[index] = columns[index].astype(int)
+        return columns
+
+    def broken(self, g: np.ndarray, h: np.ndarray) -> dict[str, float]:
+        """By how much a point misses each constraint that it breaks, the worst first."""
+        excess = zip(
+            [*self.inequality_names, *self.equality_names], [*g, *np.abs(h) - self.tolerance], strict=True
+        )
+        return dict(sorted(((name, float(by)) for name, by in excess if by > 0), key=lambda pair: -pair[1]))
+
+
+class _Pair(NamedTuple):
+    x: np.ndarray
+    f: np.ndarray
+
+
+class Point(_Pair):
+    """A point's numbers `x`, objectives `f`, and constraints `g` and `h`. It unpacks as `x, f`."""
+
+    g: np.ndarray | None = None  # None in a result of format 1
+    h: np.ndarray | None = None
+    legend: Legend | None = None
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The variables by name, as they were declared."""
+        if self.legend is None:
+            return {f"x{column}": value for column, value in enumerate(self.x.tolist(), 1)}
+        return self.legend.values(self.x)
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """The inequalities that hold with under 1% of the margin that they have at a random point."""
+        if self.legend is None or self.g is None:
+            return ()
+        is_active = (self.g <= 0) & (-self.g <= _ACTIVE_SHARE * np.array(self.legend.usual_margins))
+        return tuple(name for name, flag in zip(self.legend.inequality_names, is_active, strict=True) if flag)
+
+    def __str__(self) -> str:
+        if (legend := self.legend) is None:
+            return repr(self)
+        senses = ["max" if sign < 0 else "min" for sign in legend.signs]
+        sections = {
+            "variables": [(name, _shown(value)) for name, value in self.values.items()],
+            "objectives": [
+                (n, f"{v:.6g} ({s})") for n, v, s in zip(legend.objective_names, self.f, senses, strict=True)
+            ],
+            "constraints": self._constraint_lines(legend),
+        }
+        width = max(len(name) for lines in sections.values() for name, _ in lines)
+        return "\n".join(
+            line
+            for heading, lines in sections.items()
+            if lines
+            for line in (heading, *(f"  {name:<{width}}  {text}" for name, text in lines))
+        )
+
+    def _constraint_lines(self, legend: Legend) -> list[tuple[str, str]]:
+        if self.g is None or self.h is None:
+            return []
+        active, broken = self.active, legend.broken(self.g, self.h)
+        margins = [
+            (name, f"margin {-value + 0:.4g}" + (", active" if name in active else ""))
+            for name, value in zip(legend.inequality_names, self.g, strict=True)
+        ] + [
+            (name, f"off by {abs(value):.2g}, within {legend.tolerance:g}")
+            for name, value in zip(legend.equality_names, self.h, strict=True)
+        ]
+        return [(name, f"broken by {broken[name]:.4g}" if name in broken else text) for name, text in margins]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "bi":
+        return " ".join(map(str, value.astype(int).tolist()))
+    text = f"{value:.6g}" if isinstance(value, float) else str(label_of(value))
+    return text if text.isprintable() else repr(text)
+
+
+def usual_margins(g: np.ndarray) -> list[float]:
+    """Of each column of `g` at random points: the median margin where it holds, or else the excess."""
+
+    def usual(values: np.ndarray) -> float:
+        values = values[np.isfinite(values)]
+        sizes = -values[values < 0] if (values < 0).any() else values
+        return float(np.median(sizes)) if len(sizes) else 0.0
+
+    return [usual(column) for column in g.T]
