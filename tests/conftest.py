@@ -18,7 +18,7 @@ def no_loops_from_disk(monkeypatch):
     monkeypatch.setattr(program_cache, "folder", None)
 
 
-@pytest.fixture(params=["cpu", "cuda"])
+@pytest.fixture(params=[None, "cuda"], ids=["cpu", "accelerator"])
 def platform(request):
     """Each platform's bodies of the array operations, all run on this machine."""
     with compiling_for(request.param):

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import SMALL_LOOP_BYTES, once
+from .fusion import SMALL_LOOP_BYTES, once, pinned
 from .platforms import by_platform
 
 _WORD = 32
@@ -40,7 +40,7 @@ def related(test: Callable[[Any, Any], Array], values: Any) -> Array:
     `values` is a pytree of vectors with one entry a point, and `test` works element by element.
     """
     count = jax.tree.leaves(values)[0].shape[0]
-    words = once(jax.tree.map(_in_words, values))
+    words = once(jax.tree.map(_in_words, pinned(values)))
     others = jax.tree.map(lambda vector: vector[:, None, :], words)
     own = jax.tree.map(lambda vector: vector.reshape(-1)[None, :count, None], words)
     sets = jnp.where(test(others, own), _BITS[None, None, :], np.uint32(0)).sum(2, np.uint32)

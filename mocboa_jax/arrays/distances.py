@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import once
+from .fusion import once, pinned
 from .loops import settle
 from .platforms import two_bodies
 
@@ -25,7 +25,7 @@ def squared_distances(z: Array, mask: Array) -> Array:
         # In a plain a - b the compiler fuses the scaling of one side, and rounds b - a differently.
         return jnp.where(a > b, a, b) - jnp.where(a > b, b, a)
 
-    total = sum(gap(column[:, None], column[None, :]) ** 2 for column in once(list(z.T)))
+    total = sum(gap(column[:, None], column[None, :]) ** 2 for column in pinned(once(list(z.T))))
     real = mask[:, None] & mask[None, :] & ~jnp.eye(len(z), dtype=bool)
     return jnp.where(real, jnp.fmin(total, jnp.finfo(z.dtype).max), jnp.inf)
 
@@ -56,6 +56,7 @@ def truncate_by_distance(distances: Array, mask: Array, count: int) -> Array:
 
 def _truncate_in_blocks(distances: Array, mask: Array, count: int) -> Array:
     """The two nearest distances nearly always decide. A deeper tie waits for the end of its block."""
+    distances = pinned(distances)
     index, far = jnp.arange(len(mask), dtype=np.int32), np.array(np.inf, distances.dtype)
 
     def two_least(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:

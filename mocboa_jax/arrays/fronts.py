@@ -9,7 +9,7 @@ from jax import Array
 
 from . import bitsets
 from .comparison import Comparison
-from .fusion import once
+from .fusion import once, pinned
 from .pairs import count_below, table
 from .picking import inverse, pick
 from .platforms import two_bodies
@@ -58,14 +58,13 @@ def _sum_in_order(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
 
 
 def _sum_over_pairs(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
+    columns = pinned(comparison.f.T)
     index, far = jnp.arange(len(fronts.rank), dtype=np.int32), np.array(np.inf, comparison.f.dtype)
     is_peer = table(jnp.equal, fronts.rank)
 
     def one_objective(values: Array) -> Array:
-        before, after = (
-            table(_precedes, (values, index)),
-            table(lambda a, b: _precedes(b, a), (values, index)),
-        )
+        before = table(_precedes, (values, index))
+        after = ~before & (index[None, :] != index[:, None])
         # Four minima in one pass: of a negated value, the minimum is the greatest.
         sides = ((before, -values), (after, values), (True, values), (True, -values))
         below, above, low, high = jax.lax.reduce(
@@ -76,7 +75,7 @@ def _sum_over_pairs(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
         )
         return term(Neighbours(above + below, (below == far) | (above == far), low, -high))
 
-    return sum(jax.vmap(one_objective)(comparison.f.T), jnp.zeros(len(index), far.dtype))
+    return sum(jax.vmap(one_objective)(columns), jnp.zeros(len(index), far.dtype))
 
 
 def _precedes(other: tuple[Array, Array], own: tuple[Array, Array]) -> Array:

@@ -1,9 +1,11 @@
-"""Keeping a CPU's compiler from repeating work. Only `arrays` may use this."""
+"""Keeping the compiler from repeating work. Only `arrays` may use this."""
 
 import re
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.extend.mlir import ir
 from jax.extend.mlir.dialects import func, stablehlo
@@ -29,7 +31,19 @@ def once(values: Tree) -> Tree:
     return jax.tree.map(jax.lax.optimization_barrier, values) if target() == "cpu" else values
 
 
-def _as_call(context: Any, value: Any) -> Any:
+def pinned(values: Tree) -> Tree:
+    """Floats that will be compared in pairs, stored on an accelerator. A CPU has `once`.
+
+    Computed anew for each side of a pair, a value may be rounded in two ways, and so lie below itself.
+    """
+
+    def pin(values: Any) -> Any:
+        return _pinned.bind(values) if jnp.issubdtype(values.dtype, jnp.floating) else values
+
+    return values if target() == "cpu" else jax.tree.map(pin, values)
+
+
+def _as_calldef _as_call(context: Any, value: Any) -> Any:
     """Under a user's `jit` XLA drops a barrier, but keeps a call that it may not inline."""
     module, name = context.module_context, "stored_" + re.sub(r"\W", "_", str(value.type))
     if name not in module.symbol_table:
@@ -43,10 +57,17 @@ def _as_call(context: Any, value: Any) -> Any:
     return call.results
 
 
-_stored = Primitive("stored")
-_stored.def_impl(lambda value: value)
-_stored.def_abstract_eval(lambda value: value)
-ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
-batching.primitive_batchers[_stored] = lambda values, axes: (_stored.bind(*values), axes[0])
-mlir.register_lowering(_stored, lambda _, value: [value])
-mlir.register_lowering(_stored, _as_call, platform="cpu")
+def _identity(name: str, **lowerings: Callable[[Any, Any], Any]) -> Primitive:
+    """An operation that returns its argument. Each platform without a lowering of its own takes `other`."""
+    primitive = Primitive(name)
+    primitive.def_impl(lambda value: value)
+    primitive.def_abstract_eval(lambda value: value)
+    ad.deflinear2(primitive, lambda cotangent, _: [cotangent])
+    batching.primitive_batchers[primitive] = lambda values, axes: (primitive.bind(*values), axes[0])
+    for platform, lowering in lowerings.items():
+        mlir.register_lowering(primitive, lowering, platform=None if platform == "other" else platform)
+    return primitive
+
+
+_stored = _identity("stored", cpu=_as_call, other=lambda _, value: [value])
+_pinned = _identity("pinned", cpu=_as_call, other=lambda _, value: stablehlo.OptimizationBarrierOp([value]).results)

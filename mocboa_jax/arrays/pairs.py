@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from . import bitsets
-from .fusion import once
+from .fusion import once, pinned
 from .platforms import by_platform
 
 Test = Callable[[Any, Any], Array]
@@ -26,6 +26,7 @@ def no_worse(a: Sequence[Array], b: Sequence[Array]) -> Array:
 
 def table(test: Test, values: Any) -> Array:
     """The test of every pair, with one row for each `own`."""
+    values = pinned(once(values))
     return test(
         jax.tree.map(lambda one: one[None, :], values), jax.tree.map(lambda one: one[:, None], values)
     )
@@ -41,14 +42,9 @@ def any_other(test: Test, values: Any, mask: Array) -> Array:
 
 def sum_over_others(term: Test, values: Any) -> Array:
     """For each point, the sum of a whole-numbered term over all points, itself included."""
-    return once(stored_table(term, values).sum(1, np.int32))
+    return once(table(term, values).sum(1, np.int32))
 
 
 def count_below(values: Array) -> Array:
     """For each value, how many are smaller. Counting beats XLA's sort at a population's size."""
     return sum_over_others(operator.lt, values)
-
-
-def stored_table(test: Test, values: Any) -> Array:
-    """`table`, of values that are dear to compute."""
-    return table(test, once(values))

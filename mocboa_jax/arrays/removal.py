@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import once
+from .fusion import once, pinned
 from .pairs import count_below
 from .picking import LAST_KEY, ordered_keys, pick, row_of
 
 
 def leaving(worth: Array, alive: Array, size: int, *neighbours: Array) -> Array:
     """The points that are outside the best `size` of those `alive`, and worth less than their neighbours."""
-    keys = once(jnp.where(alive, ordered_keys(worth), LAST_KEY))
+    keys = once(jnp.where(alive, ordered_keys(pinned(worth)), LAST_KEY))
     leaves = count_below(keys) < alive.sum(dtype=np.int32) - size
     for rows in neighbours:
         leaves &= keys <= pick(keys, rows)

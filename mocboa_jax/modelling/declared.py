@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, unknown_name
 from .variables import Binary, Choice, Integer, Permutation, Real, Variable, label_of
 
-MAX_COLUMNS = 100_000
+MAX_VARIABLES = 100_000
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Choice, Binary, Permutation)}
 
 
@@ -32,8 +32,8 @@ class Declared:
                 )
             if fault := variable.fault():
                 raise InputError(f"variable {name!r} {fault}")
-        if (count := sum(one.size or 1 for one in variables.values())) > MAX_COLUMNS:
-            raise InputError(f"a problem takes 1 to {MAX_COLUMNS:,} variables, got {count:,}")
+        if (count := sum(one.size or 1 for one in variables.values())) > MAX_VARIABLES:
+            raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {count:,}")
         self.column_names = tuple(
             column for name, one in variables.items() for column in entry_names(name, one.size)
         )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown_name
 from .benchmark import Benchmark
-from .declared import MAX_COLUMNS, Declared
+from .declared import MAX_VARIABLES, Declared
 from .variables import Real, Variable
 
 MAX_OBJECTIVES = 32
@@ -232,8 +232,8 @@ def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.
             f"lower and upper must each hold one number a variable, got shapes {low.shape} and {high.shape}"
         )
     low, high = (np.array(side) for side in np.broadcast_arrays(np.atleast_1d(low), high))
-    if not 1 <= low.size <= MAX_COLUMNS:
-        raise InputError(f"a problem takes 1 to {MAX_COLUMNS:,} variables, got {low.size:,}")
+    if not 1 <= low.size <= MAX_VARIABLES:
+        raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {low.size:,}")
     with np.errstate(over="ignore", invalid="ignore"):
         unbounded = ~np.isfinite(high - low)
     for index in np.flatnonzero(unbounded | (low > high)):

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..arrays.loops import settle
-from ..arrays.pairs import any_other, count_below, no_worse, stored_table
+from ..arrays.pairs import any_other, count_below, no_worse, table
 from ..arrays.picking import first_rows, inverse, or_else, pick, running_count
 from ..arrays.removal import leaving, nearest_alive
 from ..arrays.stages import stage
@@ -55,7 +55,7 @@ def truncate_by_shifted_distance(f: Array, mask: Array, size: int) -> Array:
     def distance(other: list[Array], own: list[Array]) -> Array:
         return jnp.asarray(sum(jnp.maximum(a - b, 0) ** 2 for a, b in zip(other, own, strict=True)))
 
-    nearest = nearest_alive(stored_table(distance, list(scale_to_unit(f, mask).astype(np.float32).T)))
+    nearest = nearest_alive(table(distance, list(scale_to_unit(f, mask).astype(np.float32).T)))
 
     def remove(alive: Array) -> Array:
         worth, neighbour = nearest(alive)

@@ -46,7 +46,7 @@ def test_rows_without_a_scatter(platform):
     assert quickly(picking.inverse, np.array([2, 4, 0, 1], np.int32)).tolist() == [2, 3, 0, 0]
 
 
-@pytest.mark.parametrize(("algorithm", "problem"), [("mocboa", "rwmop8"), ("mocboa-plus", "rwmop22")])
+@pytest.mark.parametrize(("algorithm", "problem"), [("mocboa", "rwmop8"), ("mocboa-plus", "rwmop28")])
 def test_whole_runs_agree(algorithm, problem):
     lanes = Lanes.of(make_plan(problem, algorithm, seeds=2, population=12, iterations=6))
 
@@ -57,5 +57,5 @@ def test_whole_runs_agree(algorithm, problem):
             )
         return jax.tree.leaves(whole.runs.record)
 
-    for ours, theirs in zip(records("cpu"), records("cuda"), strict=True):
+    for ours, theirs in zip(records(None), records("cuda"), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
