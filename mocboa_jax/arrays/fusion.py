@@ -43,7 +43,7 @@ def pinned(values: Tree) -> Tree:
     return values if target() == "cpu" else jax.tree.map(pin, values)
 
 
-def _as_calldef _as_call(context: Any, value: Any) -> Any:
+def _as_call(context: Any, value: Any) -> Any:
     """Under a user's `jit` XLA drops a barrier, but keeps a call that it may not inline."""
     module, name = context.module_context, "stored_" + re.sub(r"\W", "_", str(value.type))
     if name not in module.symbol_table:
@@ -70,4 +70,6 @@ def _identity(name: str, **lowerings: Callable[[Any, Any], Any]) -> Primitive:
 
 
 _stored = _identity("stored", cpu=_as_call, other=lambda _, value: [value])
-_pinned = _identity("pinned", cpu=_as_call, other=lambda _, value: stablehlo.OptimizationBarrierOp([value]).results)
+_pinned = _identity(
+    "pinned", cpu=_as_call, other=lambda _, value: stablehlo.OptimizationBarrierOp([value]).results
+)
