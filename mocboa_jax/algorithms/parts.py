@@ -26,7 +26,7 @@ def crossover(
     key: Array, mothers: Array, fathers: Array, task: Task, index: Any = 20.0
 ) -> tuple[Array, Array]:
     """Two children of each pair, by simulated binary crossover. A larger `index` keeps them nearer."""
-    children = genetic.simulated_binary_crossover(mothers, fathers, *uniforms(key, mothers.shape), index)
+    children = genetic.simulated_binary_crossover(mothers, fathers, uniforms(key, mothers.shape)[0], index)
     return (
         task.with_discrete_parts(children[0], mothers, fathers, key, rate=0),
         task.with_discrete_parts(children[1], fathers, mothers, key, rate=0),
@@ -36,7 +36,7 @@ def crossover(
 def mutate(key: Array, x: Array, task: Task, index: Any = 20.0, rate: Any = None) -> Array:
     """Polynomial mutation of each variable with the chance `rate`, which by default is 1/D."""
     rate = 1 / x.shape[1] if rate is None else rate
-    mutated = genetic.polynomial_mutation(x, task.lower, task.upper, *uniforms(key, x.shape), index, rate)
+    mutated = genetic.polynomial_mutation(x, task.lower, task.upper, uniforms(key, x.shape)[0], index, rate)
     return task.with_discrete_parts(mutated, x, x, key, share=0, rate=rate)
 
 

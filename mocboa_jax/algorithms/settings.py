@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
 
+_LARGEST: Any = sys.float_info.max
 _LIMITS = {
     "low": ("at least", operator.ge),
     "high": ("at most", operator.le),
@@ -64,7 +65,7 @@ def checked_setting(field: dataclasses.Field, value: Any) -> Any:
 
 
 def _checked_number(field: dataclasses.Field, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= _LARGEST:
         hint = "; several values go in a grid" if isinstance(value, list | tuple | np.ndarray) else ""
         raise InputError(f"{field.name} must be a finite number, got {value!r}{hint}")
     number = float(value)

@@ -48,7 +48,7 @@ def _as_call(context: Any, value: Any) -> Any:
     module, name = context.module_context, "stored_" + re.sub(r"\W", "_", str(value.type))
     if name not in module.symbol_table:
         with ir.InsertionPoint(module.module.body):
-            function = func.FuncOp(name, ([value.type], [value.type]), visibility="private")
+            function: Any = func.FuncOp(name, ([value.type], [value.type]), visibility="private")  # type: ignore[call-arg]
         with ir.InsertionPoint(function.add_entry_block()):
             func.ReturnOp(stablehlo.OptimizationBarrierOp([function.arguments[0]]).results)
         module.symbol_table.insert(function)

@@ -73,6 +73,6 @@ def search_box(space: Space) -> tuple[np.ndarray, np.ndarray]:
 
 def as_stated(x: Any, space: Space) -> Any:
     """Points of the search box as the problem states them, and inside its bounds."""
-    box = (bound.astype(x.dtype) if space.declared else bound for bound in search_box(space))
-    whole = Kinds.of(space).decode(x.astype(float), *box, space.is_integer)
+    lower, upper = (bound.astype(x.dtype) if space.declared else bound for bound in search_box(space))
+    whole = Kinds.of(space).decode(x.astype(float), lower, upper, space.is_integer)
     return x.__array_namespace__().clip(whole, space.lower, space.upper)  # float32 may round a bound outward

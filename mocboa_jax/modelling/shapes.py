@@ -27,7 +27,8 @@ def unnamed(
     returned: Evaluation, source: str, objective_names: Sequence[str], points: int | None = None
 ) -> tuple[Evaluation, Names]:
     """Each dict as a list of its values, and their names. With `points`, each value has a row for each."""
-    parts, names = [], []
+    parts: list[Any] = []
+    names: list[tuple[str, ...]] = []
     for part, letter in zip(returned, "fgh", strict=True):
         if not isinstance(part, Mapping):
             parts.append(by_labels(part, objective_names) if letter == "f" else part)

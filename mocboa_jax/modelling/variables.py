@@ -161,8 +161,13 @@ def label_of(option: Any) -> Any:
     return name if isinstance(name, str) and name != "<lambda>" else repr(option)
 
 
+def _is_finite(number: Any) -> bool:
+    magnitude: Any = abs(number) if isinstance(number, numbers.Real) else math.nan
+    return magnitude < 1e308
+
+
 def _range_fault(lower: Any, upper: Any) -> str | None:
-    if not all(isinstance(end, numbers.Real) and abs(end) < 1e308 for end in (lower, upper)):
+    if not all(_is_finite(end) for end in (lower, upper)):
         return f"has bounds {lower!r:.30} and {upper!r:.30}; expected two finite numbers"
     return f"has the lower bound {lower:g} above the upper, {upper:g}" if lower > upper else None
 

@@ -124,7 +124,7 @@ def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) 
     polished = dataclasses.replace(result, info=info, x=x, f=f, violation=violation)
     problem, function = refinement.problem, refinement.function
     lower, upper = search_box(problem)
-    sample = as_stated(lower + host_uniforms(0, (x.shape[2], x.shape[3])) * (upper - lower), problem)
+    sample = as_stated(lower + host_uniforms(0, (result.x.shape[2], len(lower))) * (upper - lower), problem)
     return with_constraints(polished, problem, function.sizes, evaluating(function, problem.data), sample)
 
 

@@ -75,4 +75,5 @@ def load(path: str | os.PathLike) -> Result:
         require_whole(header.get("info"), arrays)
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from None
-    return Result(header["info"], **{name: arrays[name] for name in _ARRAYS if name in arrays})
+    stored: dict[str, Any] = {name: arrays[name] for name in _ARRAYS if name in arrays}
+    return Result(header["info"], **stored)
