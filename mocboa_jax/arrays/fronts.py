@@ -65,13 +65,10 @@ def _sum_over_pairs(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
     def one_objective(values: Array) -> Array:
         before = table(_precedes, (values, index))
         after = ~before & (index[None, :] != index[:, None])
-        # Four minima in one pass: of a negated value, the minimum is the greatest.
+        # Of a negated value, the minimum is the greatest.
         sides = ((before, -values), (after, values), (True, values), (True, -values))
-        below, above, low, high = jax.lax.reduce(
-            [jnp.where(is_peer & side, signed[None, :], far) for side, signed in sides],
-            [far] * 4,
-            lambda a, b: list(map(jnp.minimum, a, b)),
-            (1,),
+        below, above, low, high = (
+            jnp.where(is_peer & side, signed[None, :], far).min(1) for side, signed in sides
         )
         return term(Neighbours(above + below, (below == far) | (above == far), low, -high))
 
