@@ -4,16 +4,18 @@ from ..modelling.space import Sizes
 from .archived import Archived
 from .base import Algorithm
 from .cboa import Cboa
+from .ccmo import Ccmo
 from .mocboa import Mocboa
 from .mocboa_plus.algorithm import MocboaPlus
 from .moead import Moead
 from .mogsk import Mogsk
 from .nsga2 import Nsga2
+from .nsga3 import Nsga3
 from .repaired import with_repair
 from .spea2 import Spea2
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (Mocboa, MocboaPlus, Nsga2, Spea2, Moead, Mogsk, Cboa)
+    kind.name: kind for kind in (Mocboa, MocboaPlus, Nsga2, Nsga3, Spea2, Ccmo, Moead, Mogsk, Cboa)
 }
 
 

@@ -1,5 +1,6 @@
-"""What NSGA-II, SPEA2 and MOEA/D share: how children are made."""
+"""What the genetic algorithms share: how children are made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -29,18 +30,27 @@ class Variation(Algorithm):
         x = polynomial_mutation(x, task.lower, task.upper, uniform, self.mutation_index, rate)
         return task.with_discrete_parts(x, *parents, key, rate=rate)
 
+    def children(
+        self, pool: Population, winners: Callable[[Array], Array], pairs: int, key: Array, task: Task
+    ) -> Array:
+        """`task.population` children: one of each of `pairs` couples, then their second ones as needed.
+
+        `winners` turns uniform numbers, (2, 2 * pairs), into rows of `pool`: the mothers, then the fathers.
+        """
+        count, variables = task.population, pool.x.shape[1]
+        draws, crossing, mutating = uniforms(key, (2, 2 * pairs), (pairs, variables), (count, variables))
+        mothers, fathers = jnp.split(pool.take(winners(draws)).x, 2)
+        children = simulated_binary_crossover(mothers, fathers, crossing, self.crossover_index)
+        x, own, other = (
+            jnp.concatenate(pair)[:count] for pair in (children, (mothers, fathers), (fathers, mothers))
+        )
+        return self.mutated(x, (own, other), mutating, key, task)
+
 
 @dataclass(frozen=True)
 class Genetic(Variation):
     """Parents are chosen by tournament from the state, a population that `tell` orders best first."""
 
     def ask(self, state: Population, key: Array, task: Task) -> Array:
-        count, variables = state.x.shape
-        pairs = (count + 1) // 2
-        draws, crossing, mutating = uniforms(key, (2, 2 * pairs), (pairs, variables), state.x.shape)
-        mothers, fathers = jnp.split(state.take(tournament(count, draws)).x, 2)
-        children = simulated_binary_crossover(mothers, fathers, crossing, self.crossover_index)
-        x, own, other = (
-            jnp.concatenate(pair)[:count] for pair in (children, (mothers, fathers), (fathers, mothers))
-        )
-        return self.mutated(x, (own, other), mutating, key, task)
+        count = len(state.x)
+        return self.children(state, lambda draws: tournament(count, draws), (count + 1) // 2, key, task)

@@ -41,6 +41,11 @@ def least_norm_solution(matrix: Array, target: Array, rows: Array, columns: Arra
     return solve(_gram(transposed), times(transposed, target))
 
 
+def lone_solution(matrix: Array, target: Array) -> Array:
+    """The same for one small system a run, without a loop: one so small could not hold `once`."""
+    return _eliminate(_gram(matrix.T), times(matrix.T, target))
+
+
 def times(matrix: Array, vector: Array) -> Array:
     return once((matrix * once(vector)[None, :]).sum(1))
 

@@ -1,4 +1,4 @@
-"""Weight vectors and their neighbourhoods for MOEA/D. They depend on sizes alone, so they are NumPy."""
+"""MOEA/D's weight vectors and NSGA-III's directions. They depend on sizes alone, so they are NumPy."""
 
 import functools
 import itertools
@@ -23,6 +23,30 @@ def simplex_lattice(divisions: int, objectives: int) -> np.ndarray:
     return np.diff(bars, axis=1, prepend=-1, append=slots) - 1
 
 
+def _most_divisions(count: int, objectives: int) -> int:
+    """Of a lattice with at most `count` points; 1 if there is none."""
+    divisions = 1
+    while math.comb(divisions + objectives, objectives - 1) <= count:
+        divisions += 1
+    return divisions
+
+
+def reference_directions(count: int, objectives: int) -> np.ndarray:
+    """NSGA-III's directions, as rows that sum to 1: the largest lattice within `count`, or else the axes.
+
+    With fewer divisions than objectives, a lattice has no interior point. The room that is left then
+    goes to a second layer, shrunk halfway to the centre (Deb and Jain 2014).
+    """
+    if objectives == 1:
+        return np.ones((1, 1))
+    divisions = _most_divisions(count, objectives)
+    outer = simplex_lattice(divisions, objectives) / divisions
+    if divisions >= objectives or count - len(outer) < objectives:
+        return outer
+    divisions = _most_divisions(count - len(outer), objectives)
+    return np.concatenate([outer, (simplex_lattice(divisions, objectives) / divisions + 1 / objectives) / 2])
+
+
 def spread_on_simplex(count: int, objectives: int) -> np.ndarray:
     """`count` rows of whole numbers with one sum, so that distances tie alike on every machine.
 
@@ -31,9 +55,7 @@ def spread_on_simplex(count: int, objectives: int) -> np.ndarray:
     """
     if objectives == 1:
         return np.ones((count, 1))
-    divisions = 1
-    while math.comb(divisions + objectives, objectives - 1) <= count:
-        divisions += 1
+    divisions = _most_divisions(count, objectives)
     points = list(simplex_lattice(divisions, objectives)[:count] * (divisions + 1))
     finer = simplex_lattice(divisions + 1, objectives) * divisions
     lengths, gap = (finer**2).sum(1), np.full(len(finer), np.inf)

@@ -12,10 +12,15 @@ from .crowding import crowding_in_fronts
 from .sorting import rank_fronts
 
 
-def best_rows(comparison: Comparison, count: int) -> Array:
-    """The best `count` points. Exact copies follow all distinct points, and failed ones come last."""
+def survival_ranks(comparison: Comparison, count: int) -> Array:
+    """Ranks, true for the best `count`. Exact copies follow all distinct points, and failed ones go last."""
     ranks = rank_fronts(comparison, ~bitsets.occupied(comparison.copies), count)
-    fronts = group_by_rank(jnp.where(comparison.f[:, 0] == jnp.inf, 2 * len(ranks) + 1, ranks))
+    return jnp.where(comparison.f[:, 0] == jnp.inf, 2 * len(ranks) + 1, ranks)
+
+
+def best_rows(comparison: Comparison, count: int) -> Array:
+    """The best `count` points, by rank and then by crowding."""
+    fronts = group_by_rank(survival_ranks(comparison, count))
     return best_first(fronts, crowding_in_fronts(comparison, fronts))[:count]
 
 
