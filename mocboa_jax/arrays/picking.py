@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import once
+from .fusion import once, pinned
 from .platforms import by_platform
 
 LAST_KEY = np.iinfo(np.int32).max
@@ -100,3 +100,8 @@ def with_rows(table: Array, mask: Array, row: Array) -> Array:
 def into_bounds(x: Array, lower: Array, upper: Array) -> Array:
     """Each row clipped, and NaN on the lower bound. It is stored, as a problem reads it many times."""
     return once(jnp.where(x > lower[None, :], jnp.minimum(x, upper[None, :]), lower[None, :]))
+
+
+def side_by_side(left: Array, right: Array) -> Array:
+    """The columns of both. The TPU's compiler aborts on an empty slice of a join that is not stored."""
+    return jnp.concatenate([left, right], 1) if right.shape[1] else pinned(left)

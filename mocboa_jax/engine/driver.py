@@ -79,7 +79,7 @@ class Driver:
         with jax.enable_x64(self._lanes.plan.dtype == "float64"):  # the scope is each thread's own
             while left and not self._stop.is_set():
                 layout, compiled = self._fitted
-                numbers, finished, arrays = left[: layout.width], False, {}
+                numbers, finished, arrays = left[: layout.width], False, Arrays()
                 if self._checkpoint:
                     numbers, finished, arrays = self._checkpoint.read(numbers)
                 narrower = None

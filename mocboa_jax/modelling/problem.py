@@ -79,19 +79,12 @@ class Problem(Space):
             self._data = as_data(self._data)  # as after `problem.data["load"] = 3.0`
         x64, reach = dtype == "float64", reach_of(self.function)
         with jax.enable_x64(x64):
-            function, kept = self._traces.get(x64, (None, None))
-            shapes = argument_shapes(self.lower.size, self.data)
-            if not (
-                kept
-                and function is self.function
-                and str(kept.arguments) == str(shapes)
-                and kept.is_current(reach)
-            ):
-                fresh = TracedFunction(self.function, reach, self, self.data)
-                # An equal one is kept for the programs that were compiled from it.
-                is_same = fresh == kept and str(kept.arguments) == str(shapes) and not reach.is_complete
-                kept = kept if kept and is_same else fresh
-                self._traces[x64] = self.function, kept
+            # What a trace depends on besides the function's code. The text keeps the order of a dict.
+            given = self.function, str(argument_shapes(self.lower.size, self.data))
+            was_given, kept = self._traces.get(x64, (None, None))
+            if not (kept and was_given == given and kept.is_current(reach)):
+                kept = TracedFunction(self.function, reach, self, self.data)
+                self._traces[x64] = given, kept
         self.returned_names = kept.names
         return kept
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import Algorithm, JacobianRequest, Proposal, Task
-from ..arrays.picking import into_bounds, running_count, with_rows
+from ..arrays.picking import into_bounds, running_count, side_by_side, with_rows
 from ..arrays.stages import stage
 from ..modelling.population import Population, choose, mark_failures, total_violation
 from ..modelling.space import Evaluation
@@ -154,5 +154,5 @@ class Turn:
         violation = total_violation(values.g, values.h, self.inputs.tolerance)
         if self.program.ignore_constraints:
             return Population(x, *mark_failures(f, jnp.zeros_like(violation)), ignored_violation=violation)
-        constraints = jnp.concatenate([values.g, values.h], 1) if self.program.takes_jacobians else None
+        constraints = side_by_side(values.g, values.h) if self.program.takes_jacobians else None
         return Population(x, *mark_failures(f, violation), constraints=constraints)
