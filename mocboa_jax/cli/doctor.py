@@ -39,10 +39,10 @@ def execute(arguments: argparse.Namespace) -> int:
     cards = nvidia.find_cards()
     driver = f"driver {cards.driver}" if cards.driver else "no working driver"
     _show("nvidia", f"{_counted(cards.names)}; {driver}" if cards.names else "no card found")
-    if cards.names:
-        _show("extra", f"{nvidia.fitting_extra(cards)} fits this driver and card")
     if cards.complaint:
         _show("nvidia-smi", cards.complaint)
+    if cards.names and cards.driver:
+        _show("extra", f"{nvidia.fitting_extra(cards)} fits this driver and card")
     for failure in () if on_gpu else failures:
         _show("plugin", failure)
 
