@@ -30,6 +30,7 @@ def main(source: str) -> None:
         colab = Path(folder, "site", "google", "colab")
         colab.mkdir(parents=True)
         (colab / "files.py").write_text(UPLOAD.format(os.path.abspath(source)))
+        (colab / "output.py").touch()  # JAX imports it on Colab
         os.environ["PYTHONPATH"] = str(colab.parents[1])
         for path in sorted(NOTEBOOKS.glob("*.ipynb")):
             notebook = nbformat.read(path, as_version=4)
