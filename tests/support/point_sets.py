@@ -1,5 +1,7 @@
 """Seeded sets of points that are hard to rank, and a quick way to run array code on them."""
 
+import contextlib
+
 import jax
 import numpy as np
 
@@ -7,7 +9,10 @@ import numpy as np
 SHAPES = [(5, 2), (31, 5), (32, 3), (33, 2), (64, 4), (65, 3)]
 SETS = 12
 # As the engine compiles for a CPU.
-QUICK_COMPILE = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+QUICK_COMPILE = {"xla_backend_optimization_level": 1}
+with contextlib.suppress(jax.errors.JaxRuntimeError):  # a newer XLA lacks this option
+    jax.jit(abs, compiler_options={"xla_cpu_use_fusion_emitters": False})(1.0)
+    QUICK_COMPILE["xla_cpu_use_fusion_emitters"] = False
 
 
 def quickly(function, *arguments):
