@@ -1,4 +1,4 @@
-"""This checkout beside another one, in turns: `mocboa run` cold and warm, `minimize` compiled, and `Search`."""
+"""This checkout beside another, in turns: `mocboa run` cold and warm, `minimize` compiled, and `Search`."""
 
 import argparse
 import statistics

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax._src.config import _check_vma
 from jax.sharding import PartitionSpec
 
 
@@ -28,6 +27,8 @@ def on_each_shard(function: Callable[..., Any]) -> Callable[..., Any]:
 
         unchecked = jax.shard_map(untyped, in_specs=whole, out_specs=whole, axis_names=set(), check_vma=False)
         if jax.__version_info__ >= (0, 11):  # it refuses a shard_map over no new axis
+            from jax._src.config import _check_vma
+
             unchecked = _check_vma(False)(untyped)
         return jax.tree.map(lambda leaf: _vary(leaf, axes), unchecked(*arguments))
 
