@@ -1,4 +1,4 @@
-"""Keeping the compiler from repeating work. Only `arrays` may use this."""
+"""Keeping the compiler from repeating work, and from rounding one value in two ways."""
 
 import re
 from collections.abc import Callable
@@ -41,6 +41,14 @@ def pinned(values: Tree) -> Tree:
         return _pinned.bind(values) if jnp.issubdtype(values.dtype, jnp.floating) else values
 
     return values if target() == "cpu" else jax.tree.map(pin, values)
+
+
+def sealed(values: Tree) -> Tree:
+    """Floats that a user's `jit` may not fold as constants.
+
+    Dividing by a constant rounds another way, and a run would then part from that of `minimize`.
+    """
+    return pinned(values) if target() is None else values
 
 
 def _as_call(context: Any, value: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..arrays.comparison import compare, undominated
+from ..arrays.fusion import sealed
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from ..modelling.kinds import as_stated
@@ -131,7 +132,7 @@ def _first_uniforms(seed: Array, shape: tuple[int, int]) -> Array:
 
 
 def _init(run: Run, inputs: Inputs) -> SearchState:
-    zero = jnp.zeros((), np.int32)
+    zero, inputs = jnp.zeros((), np.int32), sealed(inputs)
     return SearchState(inputs, zero + 1, run.iterate(inputs, zero, run.start(inputs)))
 
 

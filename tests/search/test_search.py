@@ -57,9 +57,15 @@ class Jitter(mj.Algorithm):
         return mj.select_best(state.join(trials), task.population)
 
 
+# It has no sum of products, which two compilations may round differently.
+HYPERBOLA = mj.Problem(
+    lambda x: mj.Evaluation([x[0], (1 + x[1]) / x[0]], g=0.5 - x[2] / x[0]), [0.1, 0, 0], [1, 1, 1]
+)
+
+
 @pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "mocboa"])
 def test_every_algorithm(algorithm):
-    chosen = "sphere" if algorithm == "cboa" else problem
+    chosen = "sphere" if algorithm == "cboa" else HYPERBOLA
     keywords = SHORT | ({"relations": ["sdr"]} if ALGORITHMS[algorithm].uses_relations else {})
     search = mj.Search(chosen, algorithm, **keywords)
     fronts = jax.jit(jax.vmap(lambda seed: solve(search, seed)))(jnp.arange(2))
