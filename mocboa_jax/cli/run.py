@@ -17,6 +17,8 @@ _PASSED_ON = (
     "archive",
     "evaluations",
     "iterations",
+    "seconds",
+    "stall",
     "relations",
     "constraints",
     "dtype",
@@ -34,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     budget = parser.add_mutually_exclusive_group().add_argument
     budget("--evaluations", type=_value, metavar="N", help="the budget of each run (default: 30000)")
     budget("--iterations", type=_value, metavar="N", help="a budget in iterations instead")
+    add("--seconds", type=_value, metavar="S", help="a budget of time for the whole call")
+    add("--stall", type=_value, metavar="SHARE", help="end a run whose front stops improving by this share")
     add("--constraints", metavar="keep|ignore", help="whether the search sees them (default: keep)")
     add("--dtype", metavar="float64|float32", help="default: float64, but float32 on a TPU")
     pairs: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
@@ -92,7 +96,10 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords = {name: getattr(arguments, name) for name in _PASSED_ON if getattr(arguments, name) is not None}
     settings = _values(arguments.set)
-    for name in settings.keys() & {*_PASSED_ON, "problem", "algorithm", "grid", "initial"}:
+    for name in settings.keys() & {*_PASSED_ON, "problem", "algorithm", "grid", "initial"} - {
+        "seconds",
+        "stall",
+    }:
         raise InputError(f"--set takes the algorithm's own settings, and {name} is not one")
     grid = {name: [_value(word) for word in _words(text)] for name, text in _distinct(arguments.grid).items()}
     return keywords | settings | {"grid": grid}

@@ -15,7 +15,8 @@ from .picture import Painter
 
 FORMAT, FORMAT_VERSION = "mocboa-jax run", 1
 CHECKPOINT = "checkpoint"
-_FILES = ("result.npz", "fronts.csv", "runs.csv", "history.csv", "fronts.png", "run.json")
+_LOG = "evaluations.csv"
+_FILES = ("result.npz", "fronts.csv", "runs.csv", "history.csv", _LOG, "fronts.png", "run.json")
 
 
 def require_free(folder: Path, force: bool) -> None:
@@ -40,7 +41,8 @@ def require_free(folder: Path, force: bool) -> None:
 def write_run(result: Result, folder: Path, painter: Painter) -> None:
     """Earlier files stay until all the new ones are whole."""
     with ExitStack() as stack:
-        paths = {name: stack.enter_context(replacing(folder / name)) for name in reversed(_FILES)}
+        names = [name for name in reversed(_FILES) if name != _LOG or result.log]
+        paths = {name: stack.enter_context(replacing(folder / name)) for name in names}
         result.save(paths["result.npz"])
         # A benchmark's columns stay x1.. and f1.., as other tools expect them.
         _write_csv(
@@ -48,6 +50,8 @@ def write_run(result: Result, folder: Path, painter: Painter) -> None:
         )
         _write_csv(paths["runs.csv"], tables.runs(result))
         _write_csv(paths["history.csv"], tables.history(result))
+        if result.log:
+            _write_csv(paths[_LOG], tables.evaluations(result))
         with naming(paths["fronts.png"]):
             painter.draw(paths["fronts.png"], *result._plotted())
         frame = result.frame and vars(result.frame)
@@ -55,10 +59,12 @@ def write_run(result: Result, folder: Path, painter: Painter) -> None:
         described["frame_is_fixed"] = result.frame_is_fixed
         with naming(paths["run.json"]):
             paths["run.json"].write_text(json.dumps(described, indent=1) + "\n", encoding="utf-8")
+        if not result.log:  # that of a replaced result would pass for this one's
+            (folder / _LOG).unlink(missing_ok=True)
 
 
 def _write_csv(path: Path, parts: Iterable[tables.Columns]) -> None:
-    with naming(path), path.open("w", newline="", encoding="utf-8") as file:
+    with naming(path), path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file, lineterminator="\n")
         for number, columns in enumerate(parts):
             if number == 0:

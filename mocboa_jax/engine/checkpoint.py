@@ -5,6 +5,7 @@ import functools
 import itertools
 import os
 import re
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -46,13 +47,14 @@ class Checkpoint:
             is_in_doubt = identity.require_same(stored, name)
         elif chunks:
             raise InputError(f"checkpoint {self.folder} is damaged: it lacks {_SETTINGS}")
-        files = []
+        files, self._opened, self.seconds_before = [], time.monotonic(), 0.0  # spent by earlier calls
         for path in chunks:
             header, arrays = read_arrays(path, FORMAT, FORMAT_VERSION)
             if header["version"] == 1:  # its chunks are numbered, and all of one width
                 first = int(path.stem.partition("-")[2]) * stored["width"]
                 header |= {"serial": 0, "lanes": (first, first + stored["width"])}
             files.append(_Saved(header["serial"], range(*header["lanes"]), path))
+            self.seconds_before = max(self.seconds_before, header.get("seconds", 0))
             if is_in_doubt:
                 identity.require_own_points(arrays, files[-1].lanes.start, name)
         self._latest = np.full(identity.lanes, None)
@@ -72,9 +74,23 @@ class Checkpoint:
         """Store a pytree of arrays: the state of these lanes, or their results once they have finished."""
         arrays = {_name(path): leaf for path, leaf in jax.tree.leaves_with_path(tree)}
         file = _Saved(next(self._serials), lanes, self.folder / f"chunk-{lanes.start:06}-{lanes[-1]:06}.npz")
-        header = {"finished": finished, "serial": file.serial, "lanes": (lanes.start, lanes.stop)}
+        header: dict[str, Any] = {
+            "finished": finished,
+            "serial": file.serial,
+            "lanes": (lanes.start, lanes.stop),
+        }
+        header["seconds"] = self.seconds_before + time.monotonic() - self._opened
         write_arrays(file.path, FORMAT, FORMAT_VERSION, header, arrays)
         self._note(file)
+
+    def save_calls(self, block: int, arrays: Mapping[str, np.ndarray]) -> None:
+        """A block of a black box's log. Only the last is ever written again."""
+        write_arrays(self.folder / f"calls-{block:06}.npz", FORMAT, FORMAT_VERSION, {}, arrays)
+
+    def read_calls(self, block: int) -> dict[str, np.ndarray]:
+        if not (path := self.folder / f"calls-{block:06}.npz").exists():
+            raise InputError(f"checkpoint {self.folder} is damaged: it lacks {path.name}")
+        return read_arrays(path, FORMAT, FORMAT_VERSION)[1]
 
     def read(self, lanes: range) -> tuple[range, bool, dict[str, np.ndarray]]:
         """The first of these lanes that were saved together, whether they have finished, and their arrays.
@@ -122,7 +138,7 @@ def lanes_of(arrays: Mapping[str, np.ndarray], lanes: slice) -> dict[str, np.nda
 
 def remove_checkpoint(folder: Path) -> None:
     """Delete a checkpoint's own files, and the folder if that empties it."""
-    for pattern in ("chunk-*.npz", ".*.npz.*.part", _SETTINGS):
+    for pattern in ("chunk-*.npz", "calls-*.npz", ".*.npz.*.part", _SETTINGS):
         for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
     with contextlib.suppress(OSError):

@@ -1,5 +1,6 @@
 """From what the device recorded to the arrays of a `Result`."""
 
+import copy
 import functools
 import math
 import os
@@ -16,10 +17,11 @@ from ..modelling.kinds import as_stated
 from ..results.front import non_dominated_rows
 from ..results.integrity import COUNTS, run_shapes
 from ..results.result import Result
-from ..results.storage import allocate, release, require_disk
+from ..results.storage import allocate, blocks, release, require_disk
 from ..search.program import HISTORY_POINTS, Record
 from ..search.rounding import without_rounding_noise
 from .lanes import Lanes
+from .limits import Ending
 
 Arrays = dict[str, np.ndarray]
 
@@ -54,7 +56,7 @@ def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
         "failures": record.ledger.failures,
         "history_f": np.take_along_axis(record.history, tenths[..., None, None], -3) * signs,
         "history_evaluations": np.take_along_axis(record.history_evaluations, tenths, -1),
-    }
+    } | ({"ending": record.ledger.watch.ending} if record.ledger.watch else {})
 
 
 def _front_rows(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
@@ -94,13 +96,32 @@ class Collector:
             )
             for name, shape in shapes.items()
         }
+        self._endings = np.full((instances, lanes.relations, grid * seeds), Ending.RUNNING, np.int8)
+        self._is_added = np.zeros((instances, grid * seeds), bool)
 
     def add(self, numbers: np.ndarray, finished: Arrays) -> None:
         """Store `finished` under these lane numbers."""
+        instance, place = np.divmod(numbers, self._is_added.shape[1])
+        self._is_added[instance, place] = True
+        self._endings[instance, :, place] = np.transpose(finished.get("ending", Ending.BUDGET))
         for name, array in self._arrays.items():
-            instance, place = np.divmod(numbers, array.shape[2])
             array[instance, :, place] = finished[name].swapaxes(0, 1)
             release(array)
+
+    def so_far(self) -> "Collector":
+        """A copy that later lanes do not change. Those that have not begun have empty fronts."""
+        other = copy.copy(self)
+        other._arrays = {name: allocate(one.shape, one.dtype) for name, one in self._arrays.items()}
+        for name, array in other._arrays.items():
+            for source, target in blocks(self._arrays[name].reshape(-1), array.reshape(-1)):
+                target[:] = source
+            if name not in COUNTS:
+                array.swapaxes(1, 2)[~self._is_added] = np.inf if name == "least_violation" else np.nan
+        return other
+
+    def _ended(self, instance: int) -> dict[str, int]:
+        counts = np.bincount(self._endings[instance].ravel(), minlength=len(Ending))
+        return {ending.name.lower(): int(counts[ending]) for ending in Ending if counts[ending]}
 
     def results(self, fingerprints: list[str], **notes: Any) -> list[Result]:
         """`notes`, such as the seconds taken, join each result's `info`."""
@@ -119,7 +140,11 @@ class Collector:
             info["derivatives"] = derivatives
         return [
             Result(
-                info={"problem": described | {"fingerprint": fingerprint}, **info},
+                info={
+                    "problem": described | {"fingerprint": fingerprint},
+                    **info,
+                    "ended": self._ended(instance),
+                },
                 declared=problem.declared,
                 **{
                     n: a[instance].reshape(-1, len(plan.seeds), *a.shape[3:]) for n, a in self._arrays.items()

@@ -19,7 +19,9 @@ from ..results.result import Result
 from ..results.storage import allocate, blocks
 from .compiler import compile_tuned
 
-ConstraintsAt = Callable[[np.ndarray], np.ndarray]  # from (points, variables) to (points, g then h)
+# From (points, variables) to (points, g then h). A noisy function has several values at one point, so the
+# second argument says which is meant: its objectives and violation, or the violation alone, or neither.
+ConstraintsAt = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _VALUES_AT_ONCE = 2**13
 
 
@@ -28,28 +30,28 @@ def with_constraints(
 ) -> Result:
     """`result` with its constraints and their names. The points `first` show each one's usual margin."""
 
-    def filled(x: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    def filled(x: np.ndarray, f: np.ndarray, violation: np.ndarray) -> np.ndarray:
         values = allocate((*violation.shape, sum(sizes[1:])), "f8")
         rows = (
-            array.reshape(violation.size, array.size // violation.size) for array in (x, violation, values)
+            array.reshape(violation.size, array.size // violation.size) for array in (x, f, violation, values)
         )
-        for points, excess, into in blocks(*rows) if values.size else ():
+        for points, objectives, excess, into in blocks(*rows) if values.size else ():
             known = np.isfinite(excess[:, 0])
-            into[:], into[known] = np.nan, at(points[known])
+            into[:], into[known] = np.nan, at(points[known], np.hstack([objectives, excess])[known])
             # The search found these feasible, and evaluating them again may round another way.
             g, h = np.split(into, [sizes.inequalities], axis=1)
             np.minimum(g, 0, out=g, where=excess == 0)
             np.clip(h, -problem.tolerance, problem.tolerance, out=h, where=excess == 0)
         return values
 
-    inequalities, equalities = problem.name_constraints(sizes)
-    margins = usual_margins(at(first)[:, : sizes.inequalities]) if sizes.inequalities else []
+    inequalities, equalities = problem.returned_names.of_constraints(sizes)
+    margins = usual_margins(at(first, first[:, :0])[:, : sizes.inequalities]) if sizes.inequalities else []
     named = {"inequality_names": inequalities, "equality_names": equalities, "usual_margins": margins}
     return dataclasses.replace(
         result,
         info=result.info | {"problem": result.info["problem"] | named},
-        constraints=filled(result.x, result.violation),
-        least_violated_constraints=filled(result.least_violated_x, result.least_violation),
+        constraints=filled(result.x, result.f, result.violation),
+        least_violated_constraints=filled(result.least_violated_x, np.empty(0), result.least_violation),
         declared=problem.declared,
     )
 
@@ -57,7 +59,7 @@ def with_constraints(
 def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
     """A JAX problem's constraints, computed afresh. The search is over, so its budget does not pay."""
 
-    def at(x: np.ndarray) -> np.ndarray:
+    def at(x: np.ndarray, _: Any = None) -> np.ndarray:
         dtype, count = function.arguments[0].dtype, sum(function.sizes[1:])
         size = 1 if function.has_callbacks else max(_VALUES_AT_ONCE // x.shape[1], 1)
         batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))

@@ -5,8 +5,8 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from typing import Any
 
@@ -19,20 +19,32 @@ from .compiler import Compiled
 from .fitting import fit, halved
 from .lanes import Lanes
 from .layout import Layout
+from .limits import Allowance, Ending, endings, next_check, steered
 from .loop import Batch
 from .memory import is_out_of_memory
 from .progress import show_share
 from .team import Team
+from .watcher import Watcher
 
 _SEGMENT_SECONDS = 0.5  # the longest wait after Ctrl-C
 _FIRST_SEGMENT = 4  # iterations, before their cost is known
+_CLOCK_READINGS = 50  # at least, in the time that a run has; its schedule moves at each
 
 
 class Driver:
     """Compiles for a JAX problem and runs its lanes. Create it inside the run's `jax.enable_x64` scope."""
 
-    def __init__(self, lanes: Lanes, team: Team, checkpoint: Checkpoint | None, save_every: float) -> None:
-        self._lanes, self._team = lanes, team
+    def __init__(
+        self,
+        lanes: Lanes,
+        team: Team,
+        checkpoint: Checkpoint | None,
+        save_every: float,
+        allowance: Allowance | None,
+    ) -> None:
+        self._lanes, self._team, self._allowance = lanes, team, allowance
+        self._shared = lanes.plan.inputs(lanes.program)
+        self._watcher: Watcher | None = None
         self._checkpoint, self._save_every = checkpoint, save_every
         # The chunks stay those of the first layout. If memory runs out, each is run in narrower pieces.
         self._fitted = fit(lanes, tuple(jax.local_devices()), team)
@@ -41,9 +53,13 @@ class Driver:
         self._segment = _FIRST_SEGMENT
         self._shares: dict[int, float] = {}  # of the chunks under way
 
-    def run(self, collector: Collector, bar: Any) -> None:
-        """Fill `collector` with every lane. Several processes take the chunks in turn, and all get all."""
+    def run(self, collector: Collector, bar: Any, show: Callable[[], bool] | None) -> None:
+        """Fill `collector` with every lane. Several processes take the chunks in turn, and all get all.
+
+        `show` is called between segments, once `collector` holds them, and may halt the runs.
+        """
         layout, team = self._layout, self._team
+        self._watcher = Watcher(collector, show, self._stop) if show else None
         if self._checkpoint:
             self._checkpoint.begin()
         firsts = range(0, layout.chunks, team.size)
@@ -62,7 +78,7 @@ class Driver:
                 futures = {chunk: pool.submit(self._run_chunk, chunk) for chunk in chunks[:ahead]}
                 for turn, chunk in enumerate(chunks):
                     future = futures.pop(chunk)
-                    while not _waited_for(future):
+                    while not self._waited_for(future):
                         self._team.check()
                         show_share(bar, (turn + sum(self._shares.copy().values())) / len(chunks))
                     for following in chunks[turn + ahead :][:1]:
@@ -73,18 +89,29 @@ class Driver:
             finally:
                 self._stop.set()
 
+    def _waited_for(self, future: Future) -> bool:
+        if watcher := self._watcher:
+            future.add_done_callback(lambda _: watcher.wake())
+            watcher.attend()
+            return future.done()
+        return bool(wait([future], timeout=0.2).done)
+
     def _run_chunk(self, chunk: int) -> Arrays:
         """Empty for a chunk past the last, and for one that was told to stop."""
         left, pieces = self._layout.lanes_of(chunk), []
+        # The chunks that run side by side share the time that is left equally with the later ones.
+        at_once = self._layout.workers * self._team.size
+        turns = max(math.ceil(self._layout.chunks / at_once) - chunk // at_once, 1)
+        allowance = self._allowance and self._allowance.part(1 / turns)
         with jax.enable_x64(self._lanes.plan.dtype == "float64"):  # the scope is each thread's own
             while left and not self._stop.is_set():
                 layout, compiled = self._fitted
                 numbers, finished, arrays = left[: layout.width], False, Arrays()
                 if self._checkpoint:
                     numbers, finished, arrays = self._checkpoint.read(numbers)
-                narrower = None
+                narrower, own = None, allowance and allowance.part(len(numbers) / len(left))
                 try:
-                    arrays = arrays if finished else self._run_piece(chunk, numbers, arrays, compiled)
+                    arrays = arrays if finished else self._run_piece(chunk, numbers, arrays, compiled, own)
                 except Exception as error:
                     if not is_out_of_memory(error):
                         raise
@@ -96,6 +123,8 @@ class Driver:
                     left = left[len(numbers) :]
         if left or not pieces:
             return {}
+        for piece in pieces:
+            piece.setdefault("ending", np.full(piece["evaluations"].shape, Ending.BUDGET))
         return {name: np.concatenate([piece[name] for piece in pieces], 1) for name in pieces[0]}
 
     def _refit(self, failed: Layout, width: int) -> None:
@@ -105,7 +134,9 @@ class Driver:
                 warnings.warn(message, stacklevel=1)
                 self._fitted = fit(self._lanes, failed.devices, widest=width)
 
-    def _run_piece(self, chunk: int, numbers: range, stored: Arrays, compiled: Compiled) -> Arrays:
+    def _run_piece(
+        self, chunk: int, numbers: range, stored: Arrays, compiled: Compiled, allowance: Allowance | None
+    ) -> Arrays:
         """The results of lanes that go on from the state `stored`; empty if told to stop."""
         checkpoint, batch, own = self._checkpoint, compiled.blank(), slice(len(numbers))
         padded = np.minimum(np.arange(len(batch.done)), len(numbers) - 1)
@@ -117,39 +148,61 @@ class Driver:
             )
             # A device whose lanes had all ended stopped counting, and they may now share one with others.
             batch.iteration[:] = batch.iteration.max()
+            if allowance and (watch := batch.runs.record.ledger.watch):
+                allowance = allowance._replace(gone=float(watch.clock.max()))
         saved, whole = time.monotonic(), self._layout.lanes_of(chunk)
-        for batch, done in self._segments(compiled, batch, numbers.start + padded):  # noqa: B020
+        for batch, done in self._segments(compiled, batch, numbers.start + padded, allowance):  # noqa: B020
             self._shares[chunk] = (numbers.start - whole.start + min(done, 1) * len(numbers)) / len(whole)
-            stopping, ended = self._stop.is_set(), done > 1
+            if self._watcher and self._watcher.is_due:
+                self._watcher.report(numbers, self._so_far(batch, own, Ending.RUNNING))
+            stopping, ended = self._stop.is_set() or self._has_halted, done > 1
             if checkpoint and not ended and (stopping or time.monotonic() - saved >= self._save_every):
                 checkpoint.save(numbers, _lanes_of(batch, own), finished=False)
                 saved = time.monotonic()
             if stopping and not ended:
-                return {}
+                return {} if self._stop.is_set() else self._so_far(batch, own, Ending.CALLBACK)
         arrays = lanes_of(finished_arrays(batch.runs.record, self._lanes), own)
         if checkpoint:
             checkpoint.save(numbers, arrays, finished=True)
         return arrays
 
-    def _segments(self, compiled: Compiled, batch: Batch, lanes: np.ndarray) -> Iterator[tuple[Batch, float]]:
+    @property
+    def _has_halted(self) -> bool:
+        return bool(self._watcher and self._watcher.has_halted)
+
+    def _so_far(self, batch: Batch, own: slice, otherwise: Ending) -> Arrays:
+        record = batch.runs.record
+        ending = endings(record.ledger, _iteration(batch), self._shared, otherwise)
+        return lanes_of(finished_arrays(record, self._lanes) | {"ending": ending}, own)
+
+    def _segments(
+        self, compiled: Compiled, batch: Batch, lanes: np.ndarray, allowance: Allowance | None
+    ) -> Iterator[tuple[Batch, float]]:
         batch, inputs = compiled.place(batch, self._lanes.inputs(lanes))
-        done = 0.0
+        done, stall, seconds = 0.0, self._lanes.plan.stall, _SEGMENT_SECONDS
         while done <= 1:
-            began, count = time.perf_counter(), self._segment
+            if allowance:
+                seconds = min(_SEGMENT_SECONDS, (allowance.ends - allowance.begins) / _CLOCK_READINGS)
+            began, count = time.perf_counter(), math.ceil(self._segment * seconds / _SEGMENT_SECONDS)
+            if stall:
+                count = min(count, next_check(_iteration(batch)) - _iteration(batch))
+            # Even a run that comes too late evaluates its first population, and so has something to show.
+            count = 1 if self._has_halted else max(count, 1)
             batch = compiled.advance(batch, inputs, count)
             done = float(np.asarray(batch.done).min())
             if done <= 1:
                 pace = _SEGMENT_SECONDS / (time.perf_counter() - began)
                 self._segment = min(math.ceil(count * pace), 2**30)
+            if done <= 1 and self._lanes.program.is_watched:
+                record = batch.runs.record
+                ledger = steered(record, _iteration(batch), self._shared, allowance, stall)
+                runs = batch.runs._replace(record=record._replace(ledger=ledger))
+                batch, inputs = compiled.place(batch._replace(runs=runs), inputs)
             yield batch, done
 
 
-def _waited_for(future: Any) -> bool:
-    try:
-        future.exception(timeout=0.2)
-    except TimeoutError:
-        return False
-    return True
+def _iteration(batch: Batch) -> int:
+    return int(np.asarray(batch.iteration).max())
 
 
 def _lanes_of(batch: Batch, lanes: Any) -> Batch:

@@ -7,7 +7,7 @@ import numbers
 import os
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -31,14 +31,15 @@ from .driver import Driver
 from .fitting import fit
 from .hosted.black_box_loop import run_black_box
 from .lanes import Lanes, first_populations
-from .plan import Plan, make_plan
+from .limits import Allowance, says_stop
+from .plan import LIMITS, Plan, make_plan
 from .progress import progress_bar
 from .recognition import Identity
 from .stopping import exiting_on_sigterm
 from .team import Team
 
 CHECKPOINT_SECONDS = 5.0
-_RUNNING = ("checkpoint", "checkpoint_every", "progress")  # the keywords that change no number
+_RUNNING = ("checkpoint", "checkpoint_every", "progress", "callback", "earlier")  # those of `run_plan`
 
 
 def minimize(
@@ -49,11 +50,15 @@ def minimize(
     population: int = 50,
     evaluations: int | None = None,
     iterations: int | None = None,
+    seconds: float | None = None,
+    stall: float | None = None,
+    callback: Callable[[Result], Any] | None = None,
     archive: int | None = None,
     relations: Sequence[str | Relation] | None = None,
     constraints: str = "keep",
     dtype: DTypeLike | None = None,
     initial: ArrayLike | None = None,
+    earlier: Any = None,
     grid: Mapping[str, Sequence[float]] | None = None,
     checkpoint: str | os.PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
@@ -67,14 +72,21 @@ def minimize(
         algorithm: a name from `mocboa list`, or your own `Algorithm`.
         seeds: a count (seeds 0 to n - 1), or a list of numbers below 2**32.
         population: the number of agents.
-        evaluations: the budget of each run, which is never passed. The default is 30,000.
+        evaluations: the budget of each run, which is never passed. The default is 30,000, or
+            no limit if `seconds` is given.
         iterations: a budget in iterations instead, after the first population.
+        seconds: a budget of time for the whole call, compiling included.
+        stall: end each run whose front has stopped improving by this share, such as 1e-3.
+        callback: gets the result so far, after each iteration of a black box and about twice a
+            second for a JAX problem. It stops the call by returning True.
         archive: the most points that a run returns. The default is the population.
         relations: names or `Relation`s, for an algorithm that uses them. The default is all four.
         constraints: "ignore" hides them from the search. The result still tells the true violation.
         dtype: "float64" or "float32". The default is float64, which equality constraints often
             need, except on a TPU.
         initial: points, (n, variables), that join every first population.
+        earlier: for a black box, points whose values are known: a `Result`, or `(points, values)`.
+            The best of them join every first population, and none is computed again.
         grid: values to try for float settings, such as `{"epsilon": [0.01, 0.1]}`. Each
             combination is a variant.
         checkpoint: a folder to save in, every `checkpoint_every` seconds and on Ctrl-C or SIGTERM.
@@ -82,6 +94,7 @@ def minimize(
         progress: whether to show a bar. By default a long call does, in a terminal or notebook.
         settings: the algorithm's own, such as `epsilon=0.01`.
     """
+    limits = {name: limit for name, limit in zip(LIMITS, (seconds, stall), strict=True) if limit is not None}
     plan = make_plan(
         problem,
         algorithm,
@@ -95,15 +108,25 @@ def minimize(
         dtype=dtype,
         initial=initial,
         grid=grid,
-        **settings,
+        **limits | settings,
     )
-    return run_plan(plan, checkpoint=checkpoint, checkpoint_every=checkpoint_every, progress=progress)[0]
+    return run_plan(
+        plan,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+        progress=progress,
+        callback=callback,
+        earlier=earlier,
+    )[0]
 
 
 def minimize_each(
     problem: Problem, data: Iterable[Any], algorithm: Any = "mocboa", **options: Any
 ) -> list[Result]:
-    """`minimize` for each entry of `data` in place of `problem.data`, as one compiled batch."""
+    """`minimize` for each entry of `data` in place of `problem.data`, as one compiled batch.
+
+    A `callback` gets the list of results.
+    """
     if not isinstance(problem, Problem) or problem.data is None:
         raise InputError("minimize_each takes a Problem(function, lower, upper, data=one_example)")
     if isinstance(data, Mapping | str) or not np.iterable(data) or not (entries := list(data)):
@@ -141,6 +164,8 @@ def run_plan(
     checkpoint: str | os.PathLike | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     progress: bool | None = None,
+    callback: Callable[[Any], Any] | None = None,
+    earlier: Any = None,
     alone: bool = False,
 ) -> list[Result]:
     """One result for each value of the problem's data in `instances`, or for the problem as it is.
@@ -151,19 +176,27 @@ def run_plan(
         raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
     if not isinstance(checkpoint_every, numbers.Real) or not checkpoint_every >= 0:
         raise InputError(f"checkpoint_every must be a number of seconds, got {checkpoint_every!r}")
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function of the result so far, got {callback!r:.60}")
     problem = plan.problem
+    if earlier is not None and isinstance(problem, Problem):
+        raise InputError("earlier is for black boxes; give a JAX problem its points as initial")
     if plan.dtype == "float32" and problem.benchmark and problem.benchmark.float32_limit:
         warnings.warn(f"float32 cannot solve {problem.name}: {problem.benchmark.float32_limit}", stacklevel=3)
     if not isinstance(problem, Problem | BlackBoxProblem):
         raise InputError("a Space has no function; give it to Optimizer, or use Problem or BlackBoxProblem")
     team = Team(alone=alone)
+    if callback is not None and team.size > 1:
+        raise InputError("callback needs all runs in one process; in a job of several, use seconds or stall")
     with exiting_on_sigterm() if checkpoint is not None or team.size > 1 else contextlib.nullcontext(), team:
         if isinstance(problem, Problem):
-            results = _run_compiled(plan, instances, team, checkpoint, checkpoint_every, progress)
+            results = _run_compiled(plan, instances, team, checkpoint, checkpoint_every, progress, callback)
         elif team.size > 1:
             raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
         else:
-            results = [run_black_box(plan, problem, checkpoint, checkpoint_every, progress)]
+            results = [
+                run_black_box(plan, problem, checkpoint, checkpoint_every, progress, callback, earlier)
+            ]
     if any(np.isinf(result.least_violation).all() for result in results):
         warnings.warn(
             f"every evaluation of {problem.name} gave NaN or infinity; the fronts are empty", stacklevel=3
@@ -180,29 +213,41 @@ def _run_compiled(
     folder: str | os.PathLike | None,
     save_every: float,
     progress: bool | None,
+    callback: Callable[[Any], Any] | None,
 ) -> list[Result]:
-    began = time.perf_counter()
+    began, callers_precision = time.monotonic(), jax.enable_x64.value
     lanes, identity = Lanes.of(plan, instances), Identity(plan, instances)
     if team.size > 1:
         call = json.dumps([plan.describe(), identity.fingerprints]).encode()
         if len(set(team.gather(hashlib.sha256(call).digest()))) > 1:
             raise InputError("the processes of this job differ in their problem, settings or version of JAX")
     checkpoint = None if folder is None else Checkpoint(folder, identity)
+    allowance = Allowance.of_call(plan.seconds, began, checkpoint.seconds_before if checkpoint else 0)
+    collector = Collector(lanes)
+
+    def results(collected: Collector) -> list[Result]:
+        assert plan.function and isinstance(plan.problem, Problem)
+        seconds = {"compile": compiled - began, "run": time.monotonic() - compiled}
+        first = as_stated(first_populations(plan, [0])[0], plan.problem)
+        each = zip(
+            collected.results(identity.fingerprints, seconds=seconds),
+            instances or [plan.problem.data],
+            strict=True,
+        )
+        return [
+            with_constraints(one, plan.problem, plan.function.sizes, evaluating(plan.function, data), first)
+            for one, data in each
+        ]
+
+    def show() -> bool:
+        assert callback is not None
+        with jax.enable_x64(callers_precision):
+            so_far = results(collector.so_far())
+            return says_stop(callback(so_far if instances else so_far[0]))
+
     with jax.enable_x64(plan.dtype == "float64"):
-        collector = Collector(lanes)
-        driver = Driver(lanes, team, checkpoint, save_every)
-        compiled = time.perf_counter()
+        driver = Driver(lanes, team, checkpoint, save_every, allowance)
+        compiled = time.monotonic()
         with progress_bar(plan.problem.name, progress) as bar:
-            driver.run(collector, bar)
-    seconds = {"compile": compiled - began, "run": time.perf_counter() - compiled}
-    assert plan.function and isinstance(plan.problem, Problem)
-    first = as_stated(first_populations(plan, [0])[0], plan.problem)
-    results = zip(
-        collector.results(identity.fingerprints, seconds=seconds),
-        instances or [plan.problem.data],
-        strict=True,
-    )
-    return [
-        with_constraints(result, plan.problem, plan.function.sizes, evaluating(plan.function, data), first)
-        for result, data in results
-    ]
+            driver.run(collector, bar, None if callback is None else show)
+    return results(collector)

@@ -1,8 +1,10 @@
 """A checked request: all that decides the numbers of a call, before anything runs."""
 
+import dataclasses
 import functools
 import itertools
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +13,15 @@ import jax
 from ..algorithms.settings import setting_fields
 from ..errors import InputError
 from ..modelling.identity.reach import reach_of
+from ..modelling.space import Sizes
 from ..search import arguments
 from ..search.own_code import own_parts
-from ..search.setup import Setup, make_setup
+from ..search.program import Program
+from ..search.setup import MAX_EVALUATIONS, Setup, make_setup
 
 MAX_RUNS = 10_000_000
 _KEYWORDS = ("seeds", "grid", "checkpoint", "checkpoint_every", "progress")
+LIMITS = {"seconds": math.inf, "stall": 1}  # each lies above 0 and below this
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,11 @@ class Plan(Setup):
 
     grid: dict[str, tuple[float, ...]]
     seeds: tuple[int, ...]
+    seconds: float | None = None
+    stall: float | None = None
+
+    def program(self, sizes: Sizes) -> Program:
+        return dataclasses.replace(super().program(sizes), is_watched=bool(self.seconds or self.stall))
 
     @functools.cached_property
     def grid_points(self) -> list[dict[str, float]]:
@@ -65,6 +75,7 @@ class Plan(Setup):
             "archive": self.archive,
             "evaluations": self.evaluations,
             "iterations": self.iterations,
+            **{name: limit for name in LIMITS if (limit := getattr(self, name))},
             "constraints": self.constraints,
             "dtype": self.dtype,
             "initial": None if self.initial is None else self.initial.tolist(),
@@ -92,11 +103,18 @@ def make_plan(
     """Check the arguments of `minimize`, which documents them. Nothing is compiled or evaluated."""
     if dtype is None:  # a TPU only emulates float64
         dtype = "float32" if (device or jax.local_devices()[0]).platform == "tpu" else "float64"
-    setup = make_setup(problem, algorithm, _KEYWORDS, is_hosted, dtype=dtype, **keywords)
+    problem, algorithm = arguments.checked_problem(problem), arguments.algorithm_named(algorithm)
+    # A user's algorithm keeps a setting of one of these names, as it may be older than they are.
+    newer = [name for name in (*LIMITS, "callback", "earlier") if name not in setting_fields(algorithm)]
+    limits = {name: _checked_limit(name, keywords.pop(name, None)) for name in LIMITS if name in newer}
+    if limits.get("seconds") and keywords.get("evaluations") is None and keywords.get("iterations") is None:
+        keywords["evaluations"] = MAX_EVALUATIONS
+    setup = make_setup(problem, algorithm, (*_KEYWORDS, *newer), is_hosted, dtype=dtype, **keywords)
     plan = Plan(
         **vars(setup),
         grid=arguments.checked_grid(grid, setup.algorithm, keywords),
         seeds=arguments.checked_seeds(seeds),
+        **limits,
     )
     runs = max(len(plan.relations), 1) * len(plan.seeds) * math.prod(map(len, plan.grid.values()))
     if runs > MAX_RUNS:
@@ -104,6 +122,15 @@ def make_plan(
     if plan.function:  # a black box shows its sizes, and so its mistakes, at its first evaluation
         _ = plan.run
     return plan
+
+
+def _checked_limit(name: str, given: Any) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not 0 < float(given) < LIMITS[name]:
+        wanted = "a share between 0 and 1, such as 1e-3" if name == "stall" else "a finite number above 0"
+        raise InputError(f"{name} must be {wanted}, got {given!r:.60}")
+    return float(given)
 
 
 def variant_name(base: str, point: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from ..modelling.population import total_violation
 from ..modelling.problem import Problem
 from ..search.own_code import own_parts
 from .first_format import first_fingerprint
-from .plan import Plan
+from .plan import LIMITS, Plan
 
 _ADVICE = "give the same to go on, or choose another folder, or delete it"
 _AGREEMENT = {"float64": 1e-7, "float32": 1e-2}
@@ -54,6 +54,7 @@ class Identity:
     def require_same(self, stored: Mapping[str, Any], name: str) -> bool:
         """Refuse another call's header. Returns whether the stored points must still be tried."""
         plan, given = self._plan, self.header()
+        stored = {**stored, "settings": dict.fromkeys(LIMITS) | stored["settings"]}
         for part in ("problem", "settings"):
             for key, was, now in _differences(stored[part], given[part]):
                 raise InputError(f"{name} was made with {key} {was!r:.60}, not {now!r:.60}; {_ADVICE}")

@@ -20,7 +20,7 @@ DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's rang
 class Evaluation(NamedTuple):
     """A point's objectives `f`, inequalities `g <= 0` and equalities `h = 0`. A dict names its values."""
 
-    f: Any
+    f: Any = ()
     g: Any = ()
     h: Any = ()
 
@@ -39,6 +39,10 @@ class Names(NamedTuple):
     f: tuple[str, ...] = ()
     g: tuple[str, ...] = ()
     h: tuple[str, ...] = ()
+
+    def of_constraints(self, sizes: Sizes) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names of the inequalities and of the equalities, which are numbered if they have none."""
+        return self.g or _numbered("g", sizes.inequalities), self.h or _numbered("h", sizes.equalities)
 
 
 class Space:
@@ -136,11 +140,6 @@ class Space:
         if len(names) != count:
             raise InputError(f"objective_names has {len(names)} names, but {self.name} gives {count}")
         return names
-
-    def name_constraints(self, sizes: Sizes) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The names of the inequalities, and of the equalities."""
-        _, g, h = self.returned_names
-        return g or _numbered("g", sizes.inequalities), h or _numbered("h", sizes.equalities)
 
     def presented(self, x: Any) -> Any:
         """What the function is given for a point's numbers: those, or a dict of the declared variables."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, unknown_name
 from . import summary, tables
 from .integrity import require_whole
+from .log import Log
 from .runs import Runs
 from .storage import read_arrays, write_arrays
 
@@ -32,7 +33,7 @@ class Result(Runs):
         return summary.as_html(summary.summarise(self))
 
     def to_dataframe(self, rows: str = "points") -> Any:
-        """A pandas table with a row for each of the "points", "runs" or tenths of "history"."""
+        """A pandas table with a row for each of the "points", "runs", "evaluations" or "history" tenths."""
         if rows not in tables.TABLES:
             raise unknown_name("kind of rows", rows, tables.TABLES)
         try:
@@ -62,10 +63,13 @@ class Result(Runs):
         if Path(path).is_dir() or not Path(path).parent.is_dir():
             raise InputError(f"cannot save to {path}: expected a file's name in a folder that exists")
         arrays = {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
+        arrays |= self.log.arrays() if self.log else {}
         write_arrays(Path(path), FORMAT, FORMAT_VERSION, {"info": self.info}, arrays)
 
 
-_ARRAYS = [field.name for field in dataclasses.fields(Result) if field.name not in ("info", "declared")]
+_ARRAYS = [
+    field.name for field in dataclasses.fields(Result) if field.name not in ("info", "declared", "log")
+]
 
 
 def load(path: str | os.PathLike) -> Result:
@@ -73,7 +77,8 @@ def load(path: str | os.PathLike) -> Result:
     header, arrays = read_arrays(Path(path), FORMAT, FORMAT_VERSION)
     try:
         require_whole(header.get("info"), arrays)
+        log = Log.read(arrays, len(header["info"]["problem"]["lower"])) if "log.x" in arrays else None
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}") from None
     stored: dict[str, Any] = {name: arrays[name] for name in _ARRAYS if name in arrays}
-    return Result(header["info"], **stored)
+    return Result(header["info"], **stored, log=log)

@@ -16,6 +16,7 @@ from ..modelling.declared import Declared
 from ..search.program import HISTORY_POINTS
 from .design import Legend, Point
 from .front import Front, non_dominated_rows, pick_compromise
+from .log import Log
 from .storage import blocks
 
 _BROKEN_SHOWN = 6
@@ -40,6 +41,7 @@ class Runs:
     constraints: np.ndarray | None = None  # (.., archive, constraints)
     least_violated_constraints: np.ndarray | None = None  # (.., constraints)
     declared: Declared | None = None  # with the very options of each choice, which a file holds by name
+    log: Log | None = None  # every call of a black box
 
     def __post_init__(self) -> None:
         # A fresh result and a loaded one hold the same values, and share none with their caller.
@@ -199,6 +201,8 @@ class Runs:
 
     def _why_empty(self, run: Any) -> str:
         least = np.min(self.least_violation[run])
+        if not np.any(self.evaluations[run]):
+            return "the run had not begun"
         if np.isinf(least):
             return f"all {np.sum(self.failures[run]):,} evaluations failed: they gave NaN or infinity"
         return (

@@ -6,8 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..indicators.scores import against_best
+from ..search.setup import MAX_EVALUATIONS
 from .runs import Runs
 from .storage import blocks
+
+_ENDINGS = {
+    "budget": "spent the budget",
+    "seconds": "ran out of time",
+    "stall": "stalled",
+    "callback": "stopped by the callback",
+    "running": "still under way",
+}
 
 
 class Summary(NamedTuple):
@@ -18,11 +27,17 @@ class Summary(NamedTuple):
 
 def summarise(result: Runs) -> Summary:
     problem, settings = result.info["problem"], result.info["settings"]
-    budget = "evaluations" if settings["evaluations"] else "iterations"
+    budgets = [
+        f"{settings[name]:,.10g} {name}"
+        for name in ("evaluations", "iterations", "seconds")
+        if isinstance(settings.get(name), int | float)
+    ]
+    if settings["evaluations"] == MAX_EVALUATIONS and len(budgets) > 1:
+        del budgets[0]
     senses = ["max" if sign < 0 else "min" for sign in result.signs]
     above = [
         f"{problem['name']}: {settings['algorithm']}, {_count(len(result.seeds), 'seed')}, "
-        f"{settings['population']:,} agents, {settings[budget]:,} {budget}",
+        f"{settings['population']:,} agents, {' or '.join(budgets)}",
         "objectives: " + ", ".join(f"{n} ({s})" for n, s in zip(result.objective_names, senses, strict=True)),
     ]
     if len(result.signs) == 1:
@@ -79,17 +94,23 @@ def _row(result: Runs, row: int) -> list[str]:
 
 def _notes(result: Runs) -> list[str]:
     notes, info = [], result.info
+    if set(ended := info.get("ended", {})) - {"budget"}:
+        notes.append(
+            "; ".join(f"{_count(runs, 'run')} {_ENDINGS.get(why, why)}" for why, runs in ended.items())
+        )
+    if unbegun := (result.evaluations == 0).sum():
+        notes.append(f"{_count(unbegun, 'run')} had not begun")
     if info["settings"]["constraints"] == "ignore":
         broken, points = (result.violation > 0).sum(), (result.violation >= 0).sum()
         notes.append(
             f"constraints were ignored: {broken:,} of the {points:,} returned points break them; "
             "only the others score, and make a run feasible"
         )
-    elif not result.feasible.all():
-        least = result.least_violation[~result.feasible].min()
+    elif (lost := ~result.feasible & (result.evaluations > 0)).any():
+        least = result.least_violation[lost].min()
         cause = "every evaluation failed" if np.isinf(least) else f"the least violation is {least:.3g}"
-        notes.append(f"{_count((~result.feasible).sum(), 'run')} found no feasible point; {cause}")
-        notes[-1] += result.broken(~result.feasible)
+        notes.append(f"{_count(lost.sum(), 'run')} found no feasible point; {cause}")
+        notes[-1] += result.broken(lost)
         if np.isfinite(least) and info["settings"]["algorithm"] != "mocboa-plus":
             notes[-1] += " (mocboa-plus repairs infeasible points)"
     if result.jacobians.any():
@@ -98,6 +119,15 @@ def _notes(result: Runs) -> list[str]:
             notes[-1] += ", by finite differences at one evaluation a variable"
     if result.failures.any():
         notes.append(f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations failed")
+    if result.log and result.log.unlogged:
+        notes.append(
+            f"the first {result.log.unlogged:,} evaluations came from a checkpoint that has no log of them"
+        )
+    elif result.log and result.log.calls < result.evaluations.sum():
+        notes.append(
+            f"{result.evaluations.sum():,} evaluations took {_count(result.log.calls, 'call')}; "
+            "the other points were known, or broke a cheap constraint"
+        )
     if info.get("first_exception"):
         notes.append(f"the first exception: {info['first_exception']}")
     if "polish" in info:

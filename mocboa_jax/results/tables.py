@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..errors import InputError
 from ..indicators.scores import competition_hv
 from ..search.program import HISTORY_POINTS
 from .runs import Runs
@@ -70,9 +71,34 @@ def history(result: Runs) -> Iterator[Columns]:
         } | _scale(result, len(result.seeds) * HISTORY_POINTS)
 
 
+def evaluations(result: Runs) -> Iterator[Columns]:
+    """Every call of a black box, in the order in which they ended."""
+    if (log := result.log) is None:
+        raise InputError("this result has no log of evaluations; those of black boxes and Optimizer have one")
+    legend = result.legend
+    groups = {
+        "variable": legend.variable_names,
+        "objective": legend.objective_names,
+        "constraint": [name for names in log.names.of_constraints(log.sizes) for name in names],
+    }
+    names: list[str] = []
+    taken = {"seconds", "error"}
+    for kind, own in groups.items():
+        names += [f"{name} ({kind})" if name in taken else name for name in own]
+        taken |= set(own)
+    rows = np.arange(log.earlier, len(log.x))
+    calls = rows, log.x[log.earlier :], log.values[log.earlier :], log.seconds[log.earlier :]
+    for numbers, x, values, seconds in blocks(*calls) if len(rows) else [list(calls)]:
+        yield {
+            **dict(zip(names, legend.as_declared([*x.T, *values.T]), strict=True)),
+            "seconds": seconds,
+            "error": np.array([log.errors.get(number, "") for number in numbers.tolist()], object),
+        }
+
+
 def _scale(result: Runs, rows: int) -> Columns:
     """A table travels without its result, so each row says if its hypervolume is no grade."""
     return {} if result.frame_is_fixed else {"hypervolume_scale": np.full(rows, "these runs only", object)}
 
 
-TABLES = {"points": points, "runs": runs, "history": history}
+TABLES = {"points": points, "runs": runs, "history": history, "evaluations": evaluations}

@@ -25,6 +25,8 @@ _OTHER_LIBRARIES = {
     "n_eval": "evaluations",
     "termination": "evaluations",
     "verbose": "progress",
+    "timeout": "seconds",
+    "max_time": "seconds",
     "x0": "initial",
 }
 
@@ -43,8 +45,7 @@ def checked_problem(problem: Any) -> Space:
     )
 
 
-def checked_algorithm(algorithm: Any, settings: Mapping[str, Any], keywords: Sequence[str] = ()) -> Algorithm:
-    """The algorithm with these settings. A misspelt one may also be meant as one of `keywords`."""
+def algorithm_named(algorithm: Any) -> Algorithm:
     if isinstance(algorithm, str):
         algorithm = _by_name("algorithm", algorithm, ALGORITHMS)
     if isinstance(algorithm, type) and issubclass(algorithm, Algorithm):
@@ -55,12 +56,20 @@ def checked_algorithm(algorithm: Any, settings: Mapping[str, Any], keywords: Seq
         raise InputError(f'{type(algorithm).__name__} needs a name, such as name = "mine"')
     if any(isinstance(member, dataclasses.Field) for member in vars(type(algorithm)).values()):
         raise InputError(f"{type(algorithm).__name__} has settings, so it needs @dataclass(frozen=True)")
+    return algorithm
+
+
+def checked_algorithm(algorithm: Any, settings: Mapping[str, Any], keywords: Sequence[str] = ()) -> Algorithm:
+    """The algorithm with these settings. A misspelt one may also be meant as one of `keywords`."""
+    algorithm = algorithm_named(algorithm)
     fields = setting_fields(algorithm)
     for name in fields.keys() & set(keywords):
         raise InputError(f"{algorithm.name} has a setting {name}, which is a keyword of minimize; rename it")
     for name in settings:
         if name not in fields and name in _OTHER_LIBRARIES:
             raise InputError(f"unknown keyword {name!r}; did you mean {_OTHER_LIBRARIES[name]!r}?")
+        if name not in fields and name in ("seconds", "stall"):
+            raise InputError(f"{name} is for minimize and mocboa run; a study compares runs of equal budgets")
         if name not in fields:
             raise unknown_name(f"keyword or setting of {algorithm.name}", name, [*fields, *keywords])
     values = {name: settings.get(name, getattr(algorithm, name)) for name in fields}
@@ -135,20 +144,26 @@ def checked_initial(initial: Any, problem: Space, population: int) -> np.ndarray
     """A warm start as (points, variables)."""
     if initial is None:
         return None
-    initial = problem.as_numbers(initial)
-    try:
-        points = np.atleast_2d(np.array(initial, dtype=np.float64))
-    except (TypeError, ValueError):
-        raise InputError("initial must be an array of numbers, of shape (points, variables)") from None
-    if points.ndim != 2 or points.shape[1] != problem.lower.size:
-        raise InputError(f"initial has shape {np.shape(initial)}; expected (points, {problem.lower.size})")
+    points = checked_points("initial", initial, problem)
     if len(points) > population:
         raise InputError(f"initial holds {len(points)} points, more than the population of {population}")
+    return points
+
+
+def checked_points(keyword: str, given: Any, problem: Space) -> np.ndarray:
+    """Valid points within the bounds, as (points, variables)."""
+    given = problem.as_numbers(given)
+    try:
+        points = np.atleast_2d(np.array(given, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"{keyword} must be an array of numbers, of shape (points, variables)") from None
+    if points.ndim != 2 or points.shape[1] != problem.lower.size:
+        raise InputError(f"{keyword} has shape {np.shape(given)}; expected (points, {problem.lower.size})")
     outside = ~((points >= problem.lower) & (points <= problem.upper))
     for row, column in np.argwhere(outside | (problem.is_integer & (points != np.round(points)))):
         kind = "a whole number" if column in problem.integer else "a number"
         raise InputError(
-            f"initial row {row}, column {column} ({problem.variable_names[column]}) is "
+            f"{keyword} row {row}, column {column} ({problem.variable_names[column]}) is "
             f"{points[row, column]:g}; expected {kind} "
             f"from {problem.lower[column]:g} to {problem.upper[column]:g}"
         )

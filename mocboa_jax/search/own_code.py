@@ -50,7 +50,7 @@ def _snapshot(
         return jax.ShapeDtypeStruct(shape, kind)
 
     def try_all(inputs: Inputs, iteration: jax.Array, move: jax.Array) -> list[Any]:
-        turn = Turn(program, inputs, iteration, move, empty_ledger())
+        turn = Turn(program, inputs, iteration, move, empty_ledger(program))
         relations = [
             _try_relation(one, program, inputs.tolerance) for one in parts if isinstance(one, Relation)
         ]

@@ -39,13 +39,25 @@ class Inputs(NamedTuple):
     iterations: Any
 
 
+class Watch(NamedTuple):
+    """What the host notes of a run that the clock or a stall may end. The run only reads it."""
+
+    clock: Array  # the share of its time that is gone
+    haste: Array  # once it has stalled, the share of its remaining schedule that an iteration covers
+    hasty_since: Array
+    best_f: Array  # (archive, objectives): the front to beat, NaN padded
+    best_violation: Array
+    ending: Array  # why the host has ended it
+
+
 class Ledger(NamedTuple):
     """What a run has spent."""
 
     evaluations: Array
     jacobians: Array
     failures: Array
-    spent: Array  # the budget has refused a request
+    spent: Array  # the budget has refused a request, or the host has ended the run
+    watch: Watch | None = None
 
 
 class Record(NamedTuple):
@@ -75,6 +87,7 @@ class Program:
     kinds: Kinds
     differences: Differences | None = None  # where Jacobians are taken that way
     own_code: Snapshot | None = None  # of a user's algorithm and relations
+    is_watched: bool = False  # whether its ledger has a `Watch`
 
     def scope(self) -> AbstractContextManager[Any]:
         """The scope in which to trace this program."""
@@ -100,9 +113,14 @@ class Program:
         return self.assembled({}).takes_jacobians(self.seen_sizes)
 
 
-def empty_ledger() -> Ledger:
+def empty_ledger(program: Program) -> Ledger:
     zero = jnp.zeros((), np.int32)
-    return Ledger(zero, zero, zero, jnp.zeros((), bool))
+    ledger = Ledger(zero, zero, zero, jnp.zeros((), bool))
+    if not program.is_watched:
+        return ledger
+    nothing = jnp.full((program.archive, program.sizes.objectives), jnp.nan, float)
+    none, infinite = jnp.zeros((), float), jnp.full((), jnp.inf, float)
+    return ledger._replace(watch=Watch(none, none, zero, nothing, infinite, zero))
 
 
 def is_running(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
@@ -110,6 +128,15 @@ def is_running(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
 
 
 def progress(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
-    """t/T: the share of the evaluations or of the iterations that is gone, whichever is larger."""
+    """The share of the evaluations, of the iterations or of the time that is gone, whichever is largest."""
     used = ledger.evaluations.astype(float) / inputs.budget.astype(float)
-    return jnp.minimum(1, jnp.maximum(used, iteration.astype(float) / jnp.maximum(inputs.iterations, 1)))
+    share = jnp.minimum(1, jnp.maximum(used, iteration.astype(float) / jnp.maximum(inputs.iterations, 1)))
+    return jnp.maximum(share, ledger.watch.clock) if ledger.watch else share
+
+
+def schedule(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
+    """t/T for an algorithm: `progress`, except that a run which has stalled hurries to the end."""
+    share, watch = progress(ledger, iteration, inputs), ledger.watch
+    if watch is None:
+        return share
+    return share + (1 - share) * jnp.minimum((iteration - watch.hasty_since + 1) * watch.haste, 1)

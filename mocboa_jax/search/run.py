@@ -13,6 +13,7 @@ from ..arrays.batching import in_any_run
 from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
+from ..modelling.kinds import Kinds
 from ..modelling.space import Evaluation
 from ..modelling.tracing import TracedFunction
 from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
@@ -30,7 +31,7 @@ class Run:
         """The state before iteration 0, which evaluates the first population."""
         zero = jnp.zeros((), np.int32)
         with self.program.scope():
-            return Turn(self.program, inputs, zero, zero, empty_ledger()).start()
+            return Turn(self.program, inputs, zero, zero, empty_ledger(self.program)).start()
 
     def advance(
         self, inputs: Inputs, iteration: Array, state: RunState, until: Any
@@ -67,31 +68,40 @@ class Run:
     def _move(self, turn: Turn, search: Any, ledger: Ledger) -> tuple[Any, Ledger]:
         if self.program.takes_jacobians:
             request, ledger = turn.request_jacobians(search, ledger)
-            jacobians, failures = self._jacobians(request, turn.inputs)
+            jacobians, failures = constraint_jacobians(
+                self.function, self.program.kinds, self.program.differences, request, turn.inputs
+            )
             search, ledger = turn.receive_jacobians(search, ledger, jacobians, request.wanted, failures)
         asked, ledger = turn.request(search, ledger)
         return turn.receive(search, ledger, asked, self._evaluate(asked.x, turn.inputs))
 
-    def _decoded(self, x: Array, inputs: Inputs) -> Array:
-        return self.program.kinds.decode(x, inputs.lower, inputs.upper, inputs.is_integer)
-
     @stage("evaluation")
     def _evaluate(self, x: Array, inputs: Inputs) -> Evaluation:
-        return self.function.call_rows(self._decoded(x, inputs), inputs.data)
+        return self.function.call_rows(decoded(x, self.program.kinds, inputs), inputs.data)
 
-    @stage("evaluation")
-    def _jacobians(self, request: JacobianRequest, inputs: Inputs) -> tuple[Array, Any]:
-        """The constraints' Jacobians, and how many of the evaluations for each have failed."""
-        x = self._decoded(request.x, inputs)
-        derivative, differences = derivative_of(self.function, "gh"), self.program.differences
-        if not isinstance(differences, Differences):
-            jacobians = jax.vmap(derivative.jacobian, (0, None))(x, inputs.data)
-            if self.program.kinds.logs:  # the search holds the logarithm
-                jacobians *= jnp.where(self.program.kinds.is_log(x.shape[1]), x, 1)[:, None, :]
-            return jnp.where(inputs.is_integer, 0, jacobians), 0
-        probes = differences.probes(request.x, inputs.lower, inputs.upper)
-        values = jax.vmap(jax.vmap(derivative.values, (0, None)), (0, None))(
-            self._decoded(probes, inputs), inputs.data
-        )
-        failures = jnp.isnan(values).any(2).sum(1, np.int32)
-        return differences.jacobians(request.x, probes, request.constraints, values), failures
+
+def decoded(x: Array, kinds: Kinds, inputs: Inputs) -> Array:
+    return kinds.decode(x, inputs.lower, inputs.upper, inputs.is_integer)
+
+
+@stage("evaluation")
+def constraint_jacobians(
+    function: TracedFunction,
+    kinds: Kinds,
+    differences: Differences | None,
+    request: JacobianRequest,
+    inputs: Inputs,
+) -> tuple[Array, Any]:
+    """The constraints' Jacobians in the search box, and how many of the evaluations for each have failed."""
+    x, derivative = decoded(request.x, kinds, inputs), derivative_of(function, "gh")
+    if differences is None:
+        jacobians = jax.vmap(derivative.jacobian, (0, None))(x, inputs.data)
+        if kinds.logs:  # the search holds the logarithm
+            jacobians *= jnp.where(kinds.is_log(x.shape[1]), x, 1)[:, None, :]
+        return jnp.where(inputs.is_integer, 0, jacobians), 0
+    probes = differences.probes(request.x, inputs.lower, inputs.upper)
+    values = jax.vmap(jax.vmap(derivative.values, (0, None)), (0, None))(
+        decoded(probes, kinds, inputs), inputs.data
+    )
+    failures = jnp.isnan(values).any(2).sum(1, np.int32)
+    return differences.jacobians(request.x, probes, request.constraints, values), failures

@@ -31,6 +31,10 @@ _OF_MINIMIZE_ALONE = {
     "checkpoint": "the state is a pytree of arrays, which you can store",
     "checkpoint_every": "the state is a pytree of arrays, which you can store",
     "progress": "the loop is yours",
+    "seconds": "a pure function has no clock; call step in a loop of your own",
+    "stall": "call step in a loop of your own, and compare the fronts",
+    "callback": "the loop is yours",
+    "earlier": "give points as initial",
 }
 
 

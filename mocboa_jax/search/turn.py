@@ -12,7 +12,7 @@ from ..arrays.picking import into_bounds, running_count, side_by_side, with_rows
 from ..arrays.stages import stage
 from ..modelling.population import Population, choose, mark_failures, total_violation
 from ..modelling.space import Evaluation
-from .program import HISTORY_POINTS, Inputs, Ledger, Program, Record, RunState, is_running, progress
+from .program import HISTORY_POINTS, Inputs, Ledger, Program, Record, RunState, is_running, progress, schedule
 
 _STREAM_SPACING = np.uint32(0x9E3779B9)  # odd, so keys that share a low word start far apart
 
@@ -23,6 +23,7 @@ class Request(NamedTuple):
     x: Array
     granted: Array  # those that the budget has paid for
     wanted: Array  # those of them to evaluate; the others were no numbers, and have failed
+    penalty: Array | None = None  # a violation that the host adds
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Turn:
             archive=program.archive,
             iteration=self.iteration,
             move=self.move,
-            progress=progress(self.opening, self.iteration, inputs),
+            progress=schedule(self.opening, self.iteration, inputs),
             key=self.key,
             jacobian_cost=self.jacobian_cost,
             relations=program.relations,
@@ -117,7 +118,10 @@ class Turn:
 
     @stage("acceptance")
     def receive(self, search: Any, ledger: Ledger, asked: Request, values: Evaluation) -> tuple[Any, Ledger]:
-        trials = self._population(asked.x, values).only(asked.wanted)
+        trials = self._population(asked.x, values)
+        if asked.penalty is not None:
+            trials = trials._replace(violation=trials.violation + asked.penalty)
+        trials = trials.only(asked.wanted)
         failed = (asked.granted & jnp.isinf(trials.violation)).sum(dtype=np.int32)
         return self.algorithm.tell(search, trials, self.task), ledger._replace(
             failures=ledger.failures + failed

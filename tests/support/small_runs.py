@@ -29,7 +29,7 @@ problem = make()
 
 def assert_same_runs(first, second):
     for field in dataclasses.fields(mj.Result):
-        if field.name not in ("info", "declared"):
+        if field.name not in ("info", "declared", "log"):
             np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), field.name)
 
 

@@ -3,16 +3,19 @@
 import os
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from itertools import accumulate
+from itertools import accumulate, takewhile
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...modelling.black_box.calls import Failure, Reply
+from ...modelling.black_box.calls import Answer, Failure
 from ...modelling.black_box.problem import BlackBoxProblem
 from ...results.result import Result
+from ..limits import Ending, says_stop
 from ..plan import Plan
 from ..progress import progress_bar, show_share
 from .stepwise import Stepwise
@@ -24,9 +27,11 @@ def run_black_box(
     folder: str | os.PathLike | None,
     save_every: float,
     progress: bool | None,
+    callback: Callable[[Result], Any] | None,
+    earlier: Any,
 ) -> Result:
     """The checkpoint also holds the answers of a round that is under way, as each may have taken hours."""
-    stepwise = Stepwise(plan, folder)
+    stepwise = Stepwise(plan, folder, earlier)
     # Within a round the bar moves by evaluations, where the budget is in those.
     worth = 1 / (len(plan.variant_details) * len(plan.seeds) * (plan.evaluations or np.inf))
     with progress_bar(problem.name, progress) as bar, ExitStack() as stack:
@@ -36,9 +41,16 @@ def run_black_box(
         while not stepwise.done:
             for answered in accumulate(evaluator.answer_round()):
                 show_share(bar, float(stepwise.round.share) + answered * worth)
+            iteration = stepwise.iteration
             stepwise.advance()
+            if (
+                callback is not None
+                and stepwise.iteration > iteration
+                and says_stop(callback(stepwise.result()))
+            ):
+                break
         show_share(bar, 1)
-    result = stepwise.result()
+    result = stepwise.result(Ending.CALLBACK)
     if stepwise.first_exception:
         warnings.warn(
             f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations of {problem.name} "
@@ -53,28 +65,32 @@ class _Evaluator:
         self._problem, self._stepwise, self._save_every = problem, stepwise, save_every
         self._call = problem.call()
         self._saved = -np.inf  # so a folder that cannot be written shows at once
-        self._workers = None
+        self._workers: Any = None
         self._square, self._has_rows = 0, False
-        if problem.workers:
+        if isinstance(problem.workers, Executor):
+            from ...modelling.black_box.executor import Borrowed
+
+            self._workers = Borrowed(self._call, problem.workers)
+        elif problem.workers or problem.timeout:
             from ...modelling.black_box.workers import Workers
 
-            self._workers = Workers(self._call, problem.workers)
+            self._workers = Workers(self._call, problem.workers or 1, problem.timeout)
 
     def answer_round(self) -> Iterator[int]:
         """Make the round's calls, and yield the number of points of each."""
         stepwise = self._stepwise
         points, answers = stepwise.round.points, stepwise.round.answers
-        parts = self._parts(answers.given)
+        parts = self._parts(stepwise.missing())
         first: tuple[int, Failure] | None = None
-        for number, reply, began in self._replies([points[rows] for rows in parts]):
+        for number, reply, seconds, began in self._answers([points[rows] for rows in parts]):
             rows = parts[number]
             if isinstance(reply, Failure):
                 if not stepwise.first_exception or (first and number < first[0]):
                     first = number, reply
                     stepwise.first_exception = reply.summary + _place(points[rows])
-                answers.given[rows] = True
+                stepwise.fail(rows, reply.summary, seconds)
             else:
-                stepwise.put(rows, reply, f"{self._problem.name} returns")
+                stepwise.put(rows, reply, f"{self._problem.name} returns", seconds)
                 is_square = len(rows) > 1 and any(table.shape[1] == len(rows) for table in reply)
                 self._square, self._has_rows = len(rows) * is_square, self._has_rows or not is_square
             # Slow calls on several workers end together, and each is worth a save.
@@ -82,9 +98,10 @@ class _Evaluator:
                 stepwise.save()
                 self._saved = time.monotonic()
             yield len(rows)
-        if first and answers.sizes is None:
+        if first and stepwise.has_only_failed:
+            which = "points of the first population" if answers.sizes is None else "new points"
             raise InputError(
-                f"{self._problem.name} failed on all {len(points):,} points of the first population; "
+                f"{self._problem.name} failed on all {stepwise.calls:,} {which}; "
                 f"the first exception was {stepwise.first_exception}"
             ) from first[1].cause
 
@@ -92,21 +109,23 @@ class _Evaluator:
         if self._workers:
             self._workers.close()
 
-    def _parts(self, given: np.ndarray) -> list[np.ndarray]:
+    def _parts(self, missing: np.ndarray) -> list[np.ndarray]:
         """The rows of each call that is still to be made."""
-        if not self._problem.batch:
-            return list(np.flatnonzero(~given)[:, None])
-        parts = np.array_split(np.arange(len(given)), self._problem.workers or 1)
-        parts = [rows[~given[rows]] for rows in parts if not given[rows].all()]
+        workers = self._problem.workers or 1
+        if not self._problem.batch or isinstance(workers, Executor):  # which does not tell its size
+            return list(missing[:, None])
+        parts = [rows for rows in np.array_split(missing, workers) if len(rows)]
         if not self._has_rows and parts and len(parts[0]) == self._square:
             # A square table may hold a column a point. A call of another size shows whether it does.
             return [parts[0][:1], parts[0][1:], *parts[1:]]
         return parts
 
-    def _replies(self, batches: Sequence[np.ndarray]) -> Iterator[tuple[int, Reply, float]]:
+    def _answers(self, batches: Sequence[np.ndarray]) -> Iterator[Answer]:
+        is_late = self._stepwise.is_late
         if self._workers:
-            return self._workers.replies(batches)
-        return ((number, self._call(points), np.inf) for number, points in enumerate(batches))
+            return self._workers.answers(batches, is_late)
+        in_time = takewhile(lambda _: not is_late(), enumerate(batches))
+        return (Answer(number, *self._call.timed(points), np.inf) for number, points in in_time)
 
 
 def _place(points: np.ndarray) -> str:

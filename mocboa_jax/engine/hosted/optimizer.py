@@ -18,7 +18,7 @@ class Optimizer:
 
     Args:
         space: a `Space(lower, upper, ...)`, or any problem, whose function is then never called.
-        algorithm, options: as for `minimize`. Each ask holds the points of all seeds and variants.
+        algorithm, earlier, options: as for `minimize`. Each ask holds the points of all seeds and variants.
         checkpoint: a folder to save in after every `tell`. The same arguments go on from it, and
             the first `ask` then repeats the one that had no answer.
     """
@@ -29,9 +29,10 @@ class Optimizer:
         algorithm: Any = "mocboa",
         *,
         checkpoint: str | os.PathLike | None = None,
+        earlier: Any = None,
         **options: Any,
     ) -> None:
-        if needless := options.keys() & {"checkpoint_every", "progress"}:
+        if needless := options.keys() & {"checkpoint_every", "progress", "callback"}:
             raise InputError(
                 f"Optimizer takes no {min(needless)}: the loop is yours, and every tell is saved"
             )
@@ -40,12 +41,15 @@ class Optimizer:
         if not isinstance(space, Space | str) and not hasattr(space, "n_obj"):
             raise InputError(f"Optimizer takes Space(lower, upper) or a problem first, got {space!r:.60}")
         plan = make_plan(space, algorithm, True, **options)
-        self._stepwise, self._space = Stepwise(plan, checkpoint), plan.problem
+        if plan.seconds:
+            raise InputError("Optimizer takes no seconds: the loop is yours, so leave it when the time is up")
+        self._stepwise, self._space = Stepwise(plan, checkpoint, earlier), plan.problem
+        self._pass_what_is_known()
         self._rows: np.ndarray | None = None  # of the round, once they have been asked for
 
     @property
     def done(self) -> bool:
-        """Whether every run has spent its budget."""
+        """Whether every run has spent its budget, or has stalled."""
         return self._stepwise.done
 
     @property
@@ -68,7 +72,7 @@ class Optimizer:
             )
         if self.done:
             raise InputError("the budget is spent, as `done` tells; take result()")
-        self._rows = np.flatnonzero(~self._stepwise.round.answers.given)
+        self._rows = self._stepwise.missing()
         return self.pending
 
     def tell(self, f: Any, *unnamed: Any, g: Any = (), h: Any = ()) -> None:
@@ -84,10 +88,14 @@ class Optimizer:
         values = f if is_whole else Evaluation(f, g, h)
         tables = as_tables(values, "tell was given", len(self._rows), self._space.given_objective_names)
         self._stepwise.put(self._rows, tables, "tell was given")
-        self._stepwise.advance()
+        self._pass_what_is_known()
         self._rows = None
         self._stepwise.save()
 
     def result(self) -> Result:
         """What `minimize` would return. Before `done`, it has the fronts of the last whole iteration."""
         return self._stepwise.result()
+
+    def _pass_what_is_known(self) -> None:
+        while not self.done and not len(self._stepwise.missing()):
+            self._stepwise.advance()

@@ -88,7 +88,7 @@ def compiled(program: Program, step: Callable[..., Any], *arguments: Any) -> Cal
 def _compile(program: Program, step: Callable[..., Any], structure: Any, leaves: tuple) -> Callable[..., Any]:
     def all_runs(inputs: Inputs, iteration: Array, move: Array, *arrays: Any) -> Any:
         def one_run(inputs: Inputs, arrays: tuple) -> Any:
-            opening = empty_ledger() if arrays[0] is None else arrays[0].record.ledger
+            opening = empty_ledger(program) if arrays[0] is None else arrays[0].record.ledger
             with program.scope():
                 return step(Turn(program, inputs, iteration, move, opening), *arrays)
 

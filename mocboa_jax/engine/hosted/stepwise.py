@@ -17,15 +17,21 @@ from ...modelling.derivatives import Differences
 from ...modelling.kinds import as_stated, search_box
 from ...modelling.space import Evaluation, Names, Sizes
 from ...results.result import Result
+from ...search.program import Ledger
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
 from ..lanes import Lanes, first_populations
 from ..layout import guess_lane_bytes
+from ..limits import Allowance, Ending, endings, steered
 from ..memory import free_memory
 from ..plan import Plan
 from ..recognition import Identity
 from . import steps
 from .answers import Answers
+from .cheap import Cheap
+from .earlier import Earlier
+from .logbook import Logbook
+from .lookup import with_logged_constraints
 from .steps import Clock, Runs
 
 
@@ -39,15 +45,19 @@ class Round(NamedTuple):
     request: Any = None
     ledger: Any = None  # with the request charged
     share: float = 0.0
+    excess: Any = None  # by how much each point breaks the cheap constraints; such a point has no call
 
 
 class Stepwise:
     """All runs of a plan, as one batch. A round replaces the last in one step, so Ctrl-C tears nothing."""
 
-    def __init__(self, plan: Plan, folder: str | os.PathLike | None) -> None:
+    def __init__(self, plan: Plan, folder: str | os.PathLike | None, earlier: Any = None) -> None:
         # A copy, which learns the names that the function returns.
         plan = dataclasses.replace(plan, problem=copy.copy(plan.problem))
-        self._plan, self._began = plan, time.perf_counter()
+        self._began = time.monotonic()
+        self._cheap = Cheap(plan) if getattr(plan.problem, "cheap_constraints", None) else None
+        self._earlier = Earlier(earlier, plan)
+        self._plan = plan = dataclasses.replace(plan, initial=self._earlier.initial(self._cheap))
         self._differences = Differences.of(plan.problem, plan.dtype)
         self._box = search_box(plan.problem)
         self._lanes: Lanes | None = None
@@ -55,6 +65,9 @@ class Stepwise:
         self.first_exception = ""
         self._identity = Identity(plan)
         self._checkpoint = None if folder is None else Checkpoint(folder, self._identity)
+        spent = self._checkpoint.seconds_before if self._checkpoint else 0
+        self._allowance = Allowance.of_call(plan.seconds, self._began, spent)
+        self._log = Logbook(self._earlier.x, self._earlier.table, getattr(plan.problem, "remember", False))
         self.round = self._first_round()
         if self._checkpoint and (stored := self._checkpoint.read(range(self._identity.lanes))[2]):
             self._resume(self._checkpoint, stored)
@@ -63,12 +76,48 @@ class Stepwise:
     def done(self) -> bool:
         return not len(self.round.points)
 
-    def put(self, rows: np.ndarray, tables: Tables, source: str) -> None:
+    @property
+    def iteration(self) -> int:
+        return self.round.clock.iteration if self.round.clock else 0
+
+    @property
+    def calls(self) -> int:
+        return self._log.calls
+
+    @property
+    def has_only_failed(self) -> bool:
+        """Whether no call has shown the sizes or, beside earlier results, a whole population has failed."""
+        is_hopeless = (
+            bool(len(self._earlier.x)) and len(self._log.errors) == self.calls >= self._plan.population
+        )
+        return self.round.answers.sizes is None or is_hopeless
+
+    def is_late(self) -> bool:
+        """Whether the time is up. Nothing can be shown before one call has succeeded."""
+        return bool(self._allowance and not self._allowance.left and self.round.answers.sizes)
+
+    def missing(self) -> np.ndarray:
+        """The rows of the round that need a call, once the others have been answered from the log."""
+        return self._log.recall(self.round.points, self.round.answers)
+
+    def put(self, rows: np.ndarray, tables: Tables, source: str, seconds: float = np.nan) -> None:
         """Take the values of these rows of the round; `source` begins the sentence of an error."""
-        self.round.answers.put(rows, tables, source, self._learn_form)
+        answers = self.round.answers
+        try:
+            answers.put(rows, tables, source, self._learn_form)
+        except InputError as error:
+            if self._earlier.tables and not self.calls:
+                raise InputError(f"{error} (earlier must have the form that the function returns)") from None
+            raise
+        self._log.add(self.round.points[rows], answers.table[rows], seconds, "NaN or infinity")
+
+    def fail(self, rows: np.ndarray, error: str, seconds: float) -> None:
+        self._log.add(self.round.points[rows], self.round.answers.table[rows], seconds, error)
+        self.round.answers.given[rows] = True
 
     def advance(self) -> None:
-        """Go on to the next round, once every point of this one has its answer."""
+        """Go on to the next round. A point that the time did not allow is dropped, and is not counted."""
+        self.missing()
         now, answers = self.round, self.round.answers
         if now.clock is None:
             if answers.sizes is None:
@@ -76,8 +125,8 @@ class Stepwise:
                 self._checked_lanes(answers.sizes_of_failure)
                 answers.settle(answers.sizes_of_failure, Names())
             clock = Clock.first(self._prepare(answers.sizes).program)
-            now = self._open(clock, self._take(steps.start, clock, None))
-        self.round = self._open(*self._close(now, answers.table))
+            now = self._open(clock, self._take(steps.start, clock, None))._replace(answers=answers)
+        self.round = self._open(*self._close(now))
 
     def save(self) -> None:
         """Store the round with its answers so far. Before the first success there is nothing to keep."""
@@ -94,31 +143,70 @@ class Stepwise:
             "runs": now.runs,
         }
         self._checkpoint.begin()
+        arrays["logged"] = self._log.save(self._checkpoint, now.answers.sizes, now.answers.names)
         self._checkpoint.save(range(self._identity.lanes), arrays, finished=self.done)
 
-    def result(self) -> Result:
-        """The fronts of the last whole iteration, with all the evaluations that were told."""
+    def result(self, otherwise: Ending = Ending.RUNNING) -> Result:
+        """The fronts of the last whole iteration, with all the evaluations of the rounds that were told.
+
+        `otherwise` is what it says of the runs that have not ended.
+        """
         lanes, runs = self._lanes, self.round.runs
         if lanes is None or runs is None:
             raise InputError("there is no result yet: tell the values of the first ask")
+        record = runs.record._replace(ledger=runs.ledger)
+        ending = endings(runs.record.ledger, self.iteration, self._plan.inputs(lanes.program), otherwise)
+        arrays = finished_arrays(record, lanes) | {"ending": ending}
+        for name in ("x", "least_violated_x"):
+            arrays[name] = self._earlier.restored(arrays[name])
+        if self._cheap:
+            arrays["least_violation"] = self._cheap.true_violation(
+                arrays["least_violation"], arrays["least_violated_x"]
+            )
         collector = Collector(lanes)
-        collector.add(np.arange(len(lanes)), finished_arrays(runs.record._replace(ledger=runs.ledger), lanes))
-        elapsed = time.perf_counter() - self._began
+        collector.add(np.arange(len(lanes)), arrays)
+        elapsed = time.monotonic() - self._began
         seconds = {"compile": self._compile_seconds, "run": elapsed - self._compile_seconds}
         notes = {"first_exception": self.first_exception} if self.first_exception else {}
-        return collector.results(self._identity.fingerprints, seconds=seconds, **notes)[0]
+        (result,) = collector.results(self._identity.fingerprints, seconds=seconds, **notes)
+        return with_logged_constraints(result, self._plan, lanes.program.sizes, self._log, self._cheap)
 
     def _first_round(self) -> Round:
         plan = self._plan
         variants, variables = len(plan.variant_details), plan.problem.lower.size
         _require_memory(4 * 8 * variants * len(plan.seeds) * plan.population * variables)
-        first = as_stated(first_populations(plan, plan.seeds), plan.problem)
-        points = np.tile(first.reshape(-1, variables), (variants, 1))
-        return Round(points, Answers(len(points), None, Names()))
+        first = self._repaired(first_populations(plan, plan.seeds).reshape(-1, variables))
+        now = self._round(np.tile(first, (variants, 1)), None, Names())
+        if known := self._earlier.tables:
+            self._learn_form(known.sizes, known.names)
+            now.answers.settle(known.sizes, known.names)
+        elif now.answers.given.all():
+            raise InputError(
+                f"no point of the first population meets the cheap constraints of {plan.problem.name}, even "
+                f"after repair (the least violation is {now.excess.min():.3g}); give one that does as initial"
+            )
+        return now
+
+    def _repaired(self, x: np.ndarray) -> np.ndarray:
+        """Points of the search box, moved to meet the cheap constraints. Earlier points stay as they are."""
+        if self._cheap is None or not len(x):
+            return x
+        return np.where(self._log.is_earlier(self._stated(x))[:, None], x, self._cheap.repaired(x))
+
+    def _stated(self, x: np.ndarray) -> np.ndarray:
+        return self._earlier.restored(as_stated(x, self._plan.problem))
+
+    def _round(self, x: np.ndarray, sizes: Sizes | None, names: Names) -> Round:
+        now = Round(self._stated(x), Answers(len(x), sizes, names))
+        excess = self._cheap.violation(now.points) if self._cheap else np.zeros(len(x))
+        now.answers.given[excess > 0] = True
+        return now._replace(excess=excess)
 
     def _learn_form(self, sizes: Sizes, names: Names) -> None:
         self._plan.problem.returned_names = names
         self._checked_lanes(sizes)
+        if self._cheap:
+            self._cheap.joined(sizes, names)  # refuses a name that both use
 
     def _checked_lanes(self, sizes: Sizes) -> Lanes:
         plan = self._plan
@@ -148,8 +236,11 @@ class Stepwise:
         like = {"given": answers.given, "table": answers.table}
         kept = checkpoint.restore(stored, like, lambda: like)
         answers.given, answers.table = kept["given"], kept["table"]
-        if not self.done and answers.given.all():
-            self.advance()
+        if "logged" in stored:
+            self._log.resume(checkpoint, stored["logged"])
+        else:
+            counted = np.asarray(self.round.runs.ledger.evaluations).sum() if self.round.runs else 0
+            self._log.unlogged = int(counted + answers.given.sum())
 
     def _open(self, clock: Clock, runs: Runs) -> Round:
         """The first round from here on that needs a point, or the end."""
@@ -166,19 +257,29 @@ class Stepwise:
             request = jax.device_get(request)
             x = request.x[request.wanted]
             if clock.differencing:
-                x = self._differences.probes(x.astype(np.float64), *self._box).reshape(-1, x.shape[1])
-            points = as_stated(x, self._plan.problem)
-            now = Round(
-                points, Answers(len(points), *form), clock, runs, request, ledger, shares[running].min()
+                now = self._round(self._repaired(self._probes(x).reshape(-1, x.shape[1])), *form)
+                if self._cheap:  # a point that had no call has no values to start from
+                    is_broken = self._cheap.violation(self._stated(x)) > 0
+                    now.excess[np.repeat(is_broken, len(self._differences.columns))] = np.inf
+                    now.answers.given[now.excess > 0] = True
+            else:
+                request = request._replace(x=np.array(request.x))
+                request.x[request.wanted] = x = self._repaired(x)
+                now = self._round(x, *form)
+            now = now._replace(
+                clock=clock, runs=runs, request=request, ledger=ledger, share=shares[running].min()
             )
-            if len(points):
+            if len(now.points):
                 return now
-            clock, runs = self._close(now, now.answers.table)
+            clock, runs = self._close(now)
 
-    def _close(self, now: Round, table: np.ndarray) -> tuple[Clock, Runs]:
+    def _probes(self, x: np.ndarray) -> np.ndarray:
+        return self._differences.probes(x.astype(np.float64), *self._box)
+
+    def _close(self, now: Round) -> tuple[Clock, Runs]:
         assert self._lanes is not None and now.clock is not None
         program, clock, request = self._lanes.program, now.clock, now.request
-        runs, (objectives, inequalities, _) = now.runs._replace(ledger=now.ledger), program.sizes
+        table, given, (objectives, inequalities, _) = now.answers.table, now.answers.given, program.sizes
 
         def in_place(rows: np.ndarray, dtype: Any = self._plan.dtype) -> np.ndarray:
             whole = np.zeros((*request.wanted.shape, *rows.shape[1:]), dtype)
@@ -188,17 +289,31 @@ class Stepwise:
 
         if clock.differencing:
             x = request.x[request.wanted].astype(np.float64)
-            probes = self._differences.probes(x, *self._box)
+            probes = self._probes(x)
             values = table.reshape(*probes.shape[:2], table.shape[1])
             at_x, at_probes = request.constraints[request.wanted], values[..., objectives:]
             jacobians = in_place(self._differences.jacobians(x, probes, at_x, at_probes))
-            failures = in_place(np.isnan(values[..., 0]).sum(1), np.int32)
+            has_failed = np.isnan(table[:, 0]) & given & (now.excess == 0)
+            failures, dropped = (
+                in_place(rows.reshape(probes.shape[:2]).sum(1), np.int32) for rows in (has_failed, ~given)
+            )
+            runs = now.runs._replace(ledger=_refunded(now.ledger, dropped))
             runs = self._take(steps.receive_jacobians, clock, runs, jacobians, request.wanted, failures)
-        else:
-            told = Evaluation(*np.split(in_place(table), [objectives, objectives + inequalities], axis=-1))
-            runs = self._take(steps.receive, clock, runs, request, told)
-            if clock.move == program.moves - 1:
-                runs = self._take(steps.conclude, clock, runs)
+            return clock.following(program), runs
+        dropped, asked = in_place(~given, bool), request
+        if self._cheap:
+            table, penalty = self._cheap.stand_ins(table, now.excess, self._plan.problem.signs(objectives))
+            asked = asked._replace(penalty=in_place(penalty))
+        asked = asked._replace(granted=request.granted & ~dropped, wanted=request.wanted & ~dropped)
+        told = Evaluation(*np.split(in_place(table), [objectives, objectives + inequalities], axis=-1))
+        runs = now.runs._replace(ledger=_refunded(now.ledger, dropped))
+        runs = self._take(steps.receive, clock, runs, asked, told)
+        if clock.move == program.moves - 1:
+            runs = self._take(steps.conclude, clock, runs)
+            if program.is_watched:
+                shared = self._plan.inputs(program)
+                ledger = steered(runs.record, clock.iteration + 1, shared, self._allowance, self._plan.stall)
+                runs = Runs(runs.search, ledger, runs.record._replace(ledger=ledger))
         return clock.following(program), runs
 
     def _take(self, step: Callable[..., Any], clock: Clock, *arrays: Any) -> Any:
@@ -209,6 +324,14 @@ class Stepwise:
             take = steps.compiled(self._lanes.program, step, *arguments)
             self._compile_seconds += time.perf_counter() - began
             return take(*arguments)
+
+
+def _refunded(ledger: Ledger, dropped: np.ndarray) -> Ledger:
+    """Without the evaluations that were `dropped` for each agent."""
+    if not dropped.any():
+        return ledger
+    ledger, count = jax.device_get(ledger), dropped.sum(-1, np.int32)
+    return ledger._replace(evaluations=ledger.evaluations - count, spent=ledger.spent & (count == 0))
 
 
 def _require_memory(needed: int) -> None:

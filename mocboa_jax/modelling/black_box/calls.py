@@ -1,5 +1,6 @@
 """One call of a black box, and what came of it."""
 
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +21,15 @@ class Failure(NamedTuple):
 
 
 Reply = Tables | Failure
+
+
+class Answer(NamedTuple):
+    """Of one among a list of calls."""
+
+    number: int
+    reply: Reply
+    seconds: float  # that the function took; NaN if that is not known
+    began: float  # on this process's `time.monotonic`; infinite for a call that ran alone
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,17 @@ class Call:
         return as_tables(
             returned, f"{self.name} returns", len(points) if self.batch else None, self.objective_names
         )
+
+    def timed(self, points: np.ndarray) -> tuple[Reply, float]:
+        began = time.perf_counter()
+        return self(points), time.perf_counter() - began
+
+    def for_sending(self, points: np.ndarray) -> tuple[Reply, float]:
+        """`timed`, with an exception as text, since not every one survives pickling."""
+        reply, seconds = self.timed(points)
+        if isinstance(reply, Failure) and reply.cause:
+            reply = reply._replace(cause=RuntimeError("".join(traceback.format_exception(reply.cause))))
+        return reply, seconds
 
 
 def _origin(error: BaseException) -> str:

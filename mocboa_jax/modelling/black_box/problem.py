@@ -3,7 +3,9 @@
 import contextlib
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,13 @@ class BlackBoxProblem(Space):
             A call that raises, or returns None or NaN, is a failed evaluation.
         lower, upper: the bounds. Equal bounds fix a variable.
         batch: the function takes (points, variables) instead, and returns one row a point.
-        workers: call it in this many other processes. By default it is called in this one.
+        workers: call it in this many other processes, or through a `concurrent.futures.Executor`,
+            which stays yours to shut down. By default it is called in this process.
+        timeout: the seconds after which a call is ended, and has failed. Calls are then made in
+            another process, even without `workers`.
+        remember: compute each point once. A repeat still counts against the budget.
+        cheap_constraints: a JAX function of one point that returns `Evaluation(g=..., h=...)`. Points
+            are repaired to meet these, and `function` is never called at one that does not.
         difference_step: the step of repair's finite differences, as a share of a variable's range.
         version: text by which checkpoints and studies know the function, in place of its code and
             values. Change it whenever the function's answers change.
@@ -41,7 +49,10 @@ class BlackBoxProblem(Space):
         upper: ArrayLike | None = None,
         *,
         batch: bool = False,
-        workers: int | None = None,
+        workers: int | Executor | None = None,
+        timeout: float | None = None,
+        remember: bool = False,
+        cheap_constraints: Callable[..., Any] | None = None,
         difference_step: float = DIFFERENCE_STEP,
         version: str | None = None,
         **options: Any,
@@ -52,8 +63,11 @@ class BlackBoxProblem(Space):
             raise InputError("a BlackBoxProblem takes no data; use functools.partial(function, data=...)")
         if unknown := [keyword for keyword in options if keyword not in _KEYWORDS]:
             raise unknown_name("keyword", unknown[0], _KEYWORDS)
-        if not isinstance(batch, bool):
-            raise InputError(f"batch must be True or False, got {batch!r}")
+        for keyword, flag in {"batch": batch, "remember": remember}.items():
+            if not isinstance(flag, bool):
+                raise InputError(f"{keyword} must be True or False, got {flag!r}")
+        if not (cheap_constraints is None or callable(cheap_constraints)):
+            raise InputError(f"cheap_constraints must be a JAX function, got {cheap_constraints!r:.60}")
         if not isinstance(difference_step, int | float) or not 0 < difference_step <= 0.5:
             raise InputError(f"difference_step must be above 0 and at most 0.5, got {difference_step!r}")
         if not isinstance(version, str | None):
@@ -63,13 +77,14 @@ class BlackBoxProblem(Space):
         self.function = function
         self.batch = batch
         self.version = version
-        self.workers = None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+        self.workers, self.timeout = _checked_workers(workers), _checked_timeout(timeout, workers)
+        self.remember, self.cheap_constraints = remember, cheap_constraints
         self.difference_step = float(difference_step)
 
     def evaluate(self, x: Any) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in this process.
 
-        Integer variables are rounded, and exceptions pass.
+        Integer variables are rounded, and exceptions pass. Cheap constraints are left out.
         """
         points = self.checked_points(x)
         rows = np.atleast_2d(points)
@@ -119,20 +134,33 @@ class BlackBoxProblem(Space):
     def fingerprint(self) -> str:
         """A digest of the box, and of the function's code and all that it can be seen to read."""
         parts = [self.describe(), self.difference_step, self.reach().digest]
+        parts += [reach_of(self.cheap_constraints).digest] if self.cheap_constraints else []
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
+def _checked_workers(workers: Any) -> int | Executor | None:
+    if workers is None or isinstance(workers, Executor):
+        return workers
+    if hasattr(workers, "get_executor"):
+        raise InputError("workers takes a number or an Executor; give client.get_executor()")
+    return whole_number("workers", workers, 1, MAX_WORKERS)
+
+
+def _checked_timeout(timeout: Any, workers: Any) -> float | None:
+    if timeout is None:
+        return None
+    if isinstance(timeout, bool) or not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
+        raise InputError(f"timeout must be a number of seconds above 0, got {timeout!r:.60}")
+    if isinstance(workers, Executor):
+        raise InputError(
+            "an Executor cannot end a call that hangs; give workers as a number, or leave timeout out and "
+            "give one to subprocess.run inside the function"
+        )
+    return float(timeout)
+
+
 _KEYWORDS = (
-    *(
-        "batch",
-        "workers",
-        "difference_step",
-        "version",
-        "variables",
-        "name",
-        "integer",
-        "maximize",
-        "tolerance",
-    ),
+    *("batch", "workers", "timeout", "remember", "cheap_constraints", "difference_step", "version"),
+    *("variables", "name", "integer", "maximize", "tolerance"),
     *("variable_names", "objective_names", "benchmark"),
 )

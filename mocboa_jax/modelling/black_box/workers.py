@@ -4,16 +4,17 @@ loky starts each as a fresh interpreter, as a fork of a process with JAX's threa
 does not run the user's script again. cloudpickle carries functions that no import can reach.
 """
 
+import math
 import os
 import signal
 import sys
 import threading
 import time
-import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import cloudpickle
 import loky
@@ -21,56 +22,73 @@ import numpy as np
 import psutil
 
 from ...errors import InputError, first_line
-from .calls import Call, Failure, Reply
+from .calls import Answer, Call, Failure, Reply
 
 _call: Call | None = None  # in a worker, once it has loaded the function
 
 
-class Workers:
-    """Each worker has an executor of its own, so that one that crashes fails its own call and no other."""
+class _Job(NamedTuple):
+    number: int
+    worker: int
+    began: float  # infinite while a new worker loads the function, which is no part of the call's time
 
-    def __init__(self, call: Call, count: int) -> None:
-        self._payload = _pickled(call)
+
+class Workers:
+    """Each worker has an executor of its own, so that one that crashes or hangs fails no other's call."""
+
+    def __init__(self, call: Call, count: int, timeout: float | None = None) -> None:
+        self._payload, self._timeout = pickled(call), timeout or math.inf
         self._executors: list[loky.ProcessPoolExecutor | None] = [None] * count
 
-    def replies(self, batches: Sequence[np.ndarray]) -> Iterator[tuple[int, Reply, float]]:
-        """The number, the reply and the `time.monotonic` of the start of each call, as they arrive."""
-        waiting = iter(enumerate(batches))
-        running: dict[Future, tuple[int, int, float]] = {}
+    def answers(self, batches: Sequence[np.ndarray], is_late: Callable[[], bool]) -> Iterator[Answer]:
+        """As they arrive. Once it `is_late`, no further call begins."""
+        waiting = iter(range(len(batches)))
+        running: dict[Future, _Job] = {}
         idle = list(range(len(self._executors)))
         while True:
-            for number, points in islice(waiting, len(idle)):
-                worker = idle.pop()
-                running[self._submit(worker, points)] = number, worker, time.monotonic()
+            for number in islice(waiting, 0 if is_late() else len(idle)):
+                running |= self._start(number, idle.pop(), batches[number])
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                number, worker, began = running.pop(future)
-                idle.append(worker)
-                yield number, self._reply(future, worker), began
+            due = min(job.began for job in running.values()) + self._timeout - time.monotonic()
+            wait(running, min(max(due, 0), threading.TIMEOUT_MAX), FIRST_COMPLETED)
+            for future, (number, worker, began) in list(running.items()):
+                seconds = max(time.monotonic() - began, 0)
+                if not future.done() and seconds < self._timeout:
+                    continue
+                del running[future]
+                if outcome := self._outcome(future, worker, seconds):
+                    idle.append(worker)
+                    yield Answer(number, *outcome, began)
+                else:
+                    running |= self._start(number, worker, batches[number])
 
     def close(self) -> None:
         """End the workers, and any simulator that they have started."""
         for worker in range(len(self._executors)):
             self._end(worker)
 
-    def _submit(self, worker: int, points: np.ndarray) -> Future:
+    def _start(self, number: int, worker: int, points: np.ndarray) -> dict[Future, _Job]:
         if executor := self._executors[worker]:
             try:
-                return executor.submit(_evaluate, points)
+                return {executor.submit(_evaluate, points): _Job(number, worker, time.monotonic())}
             except loky.BrokenProcessPool:  # it died between calls
                 self._end(worker)
         self._executors[worker] = executor = loky.ProcessPoolExecutor(
             1, initializer=_begin, initargs=(os.getpid(),)
         )
-        return executor.submit(_evaluate, points, self._payload)
+        return {executor.submit(_load, self._payload): _Job(number, worker, math.inf)}
 
-    def _reply(self, future: Future, worker: int) -> Reply:
+    def _outcome(self, future: Future, worker: int, seconds: float) -> tuple[Reply, float] | None:
+        """None for a worker that has only loaded the function."""
+        if not future.done():
+            self._end(worker)
+            return Failure(f"the call took over {self._timeout:g} seconds, and was ended"), seconds
         try:
             return future.result()
         except loky.BrokenProcessPool as error:
             self._end(worker)
-            return Failure("the worker process died", error)
+            return Failure("the worker process died", error), seconds
 
     def _end(self, worker: int) -> None:
         executor, self._executors[worker] = self._executors[worker], None
@@ -78,7 +96,7 @@ class Workers:
             executor.shutdown(kill_workers=True)
 
 
-def _pickled(call: Call) -> bytes:
+def pickled(call: Call) -> bytes:
     # The modules of `file.py:attribute` cannot be imported by their names.
     for name, module in list(sys.modules.items()):
         if name.startswith("_mocboa_"):
@@ -111,15 +129,18 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _evaluate(points: np.ndarray, payload: bytes | None = None) -> Reply:
+def unpickled(payload: bytes) -> Call:
+    try:
+        return cloudpickle.loads(payload)
+    except Exception as error:
+        raise InputError(f"a worker cannot load the problem's function: {first_line(error)}") from None
+
+
+def _load(payload: bytes) -> None:
     global _call
-    if payload:
-        try:
-            _call = cloudpickle.loads(payload)
-        except Exception as error:
-            raise InputError(f"a worker cannot load the problem's function: {first_line(error)}") from None
+    _call = unpickled(payload)
+
+
+def _evaluate(points: np.ndarray) -> tuple[Reply, float]:
     assert _call is not None
-    reply = _call(points)
-    if isinstance(reply, Failure) and reply.cause:  # not every exception survives pickling
-        return reply._replace(cause=RuntimeError("".join(traceback.format_exception(reply.cause))))
-    return reply
+    return _call.for_sending(points)

@@ -55,8 +55,11 @@ def test_every_format_still_resumes(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"ask-tell-checkpoint-{version}", tmp_path / "saved")  # after 3 tells
     optimizer = mj.Optimizer(mj.Space(**BOX), **RUN, checkpoint=folder)
     assert (optimizer.result().evaluations == 24).all()
+    # Format 1 kept no log, so the constraints at its points are not known.
+    assert (optimizer.result().g is None) == ("has no log" in optimizer.result().summary()) == (version == 1)
     result = finished(optimizer)
     assert (result.evaluations == 100).all()
+    assert len(result.to_dataframe("evaluations")) == 200 - 48 * (version == 1)
     np.testing.assert_array_equal(beam(result.front(seed=0).x).f, result.front(seed=0).f)
 
 
@@ -65,6 +68,8 @@ def test_every_format_still_resumes(version, tmp_path):
     [
         ([0, 0], {}, r"takes Space\(lower, upper\)"),
         (mj.Space(0, 1), {"progress": True}, "takes no progress"),
+        (mj.Space(0, 1), {"seconds": 5}, "takes no seconds"),
+        (mj.Space(0, 1), {"callback": print}, "takes no callback"),
         (mj.Space(0, [1] * 10**5), {"seeds": 10**5}, "GB is free"),
     ],
 )

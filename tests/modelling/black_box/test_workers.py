@@ -3,6 +3,7 @@ import threading
 import time
 
 import numpy as np
+import pandas
 import psutil
 import pytest
 from simulators import RUN, beam, brittle_beam, solve
@@ -29,9 +30,9 @@ def test_a_crash_fails_its_own_call_and_no_other():
     def crashing(x):
         return os._exit(3) if x[0] == 1 else [x[0], os.getpid()]
 
-    workers = Workers(Call(crashing, "crashing", batch=False), 1)
+    workers = Workers(Call(crashing, "crashing", False, (), None), 1)
     try:
-        replies = [reply for _, reply, _ in workers.replies(list(np.arange(3.0).reshape(3, 1, 1)))]
+        replies = [one.reply for one in workers.answers(list(np.arange(3.0).reshape(3, 1, 1)), bool)]
     finally:
         workers.close()
     assert (replies[0].f[0, 0], replies[1].summary, replies[2].f[0, 0]) == (0, "the worker process died", 2)
@@ -44,20 +45,29 @@ def test_a_function_that_cannot_be_sent_is_refused():
         solve(lambda x: lock and beam(x), workers=1)
 
 
+SIMULATOR = """
+case $1 in
+    hangs) echo $$ >> $2; exec sleep 600;;
+    crashes) kill -9 $$;;
+esac
+"""
 DESIGN = """
-import os, pathlib, time
+import os, pathlib, subprocess
 import mocboa_jax as mj
 
-LOG = pathlib.Path(__file__).with_name("calls")
+HERE = pathlib.Path(__file__).parent
 
 def simulate(x):
-    with LOG.open("a") as log:
-        print(os.getpid(), file=log)
-    if "HANGS" in os.environ and len(LOG.read_text().split()) == 45:
-        time.sleep(600)
+    with (HERE / "calls").open("a") as log:
+        log.write(f"{x.tolist()}\\n")
+    fate = "hangs" if x[0] > 1.9 else "crashes" if x[1] < 0.3 else "works"
+    if "STUCK" in os.environ and len((HERE / "calls").read_text().splitlines()) > 36:
+        subprocess.run(["sh", HERE / "simulator.sh", "hangs", HERE / "stuck"])
+    subprocess.run(["sh", HERE / "simulator.sh", fate, HERE / "hung"], check=True)
     return mj.Evaluation([x[0] * x[1] + x[2], x[1] + x[2] / 4], g=1 - x[0] - x[1])
 
-problem = mj.BlackBoxProblem(simulate, [0.1, 0.1, 0, 5], [2, 2, 3, 5], integer=[2], maximize=[1], workers=1)
+box = {"lower": [0.1, 0.1, 0, 5], "upper": [2, 2, 3, 5], "integer": [2], "maximize": [1]}
+problem = mj.BlackBoxProblem(simulate, **box, workers=4, timeout=3, remember=True, version="1")
 """
 
 
@@ -75,21 +85,38 @@ def has_ended(process):
         return True
 
 
-def test_a_killed_command_repeats_only_the_call_that_was_under_way(tmp_path):
+@pytest.mark.filterwarnings("ignore:.*evaluations of simulate failed")
+def test_a_killed_command_repeats_only_the_calls_under_way_and_leaves_no_process(tmp_path):
+    def lines(name):
+        return (tmp_path / name).read_text().splitlines() if (tmp_path / name).exists() else []
+
     (tmp_path / "design.py").write_text(DESIGN)
-    log = tmp_path / "calls"
-    log.touch()
-    words = ["run", f"{tmp_path / 'design.py'}:problem", "--out", str(tmp_path / "out"), "--no-cache"]
-    words += [f"--{name}={value}" for name, value in RUN.items()]
-    with start_command(*words, "--checkpoint-every=0", HANGS="1") as command:
+    (tmp_path / "simulator.sh").write_text(SIMULATOR)
+    out, run = tmp_path / "out", RUN | {"evaluations": 32}
+    words = ["run", f"{tmp_path / 'design.py'}:problem", "--out", str(out), "--no-cache"]
+    words += [f"--{name}={value}" for name, value in run.items()]
+    with start_command(*words, "--checkpoint-every=0", STUCK="1") as command:
         try:
-            wait_until(lambda: len(log.read_text().split()) == 45 or command.poll() is not None)
+            # A worker gets its next call once its last is saved, so all that ended are saved by now.
+            wait_until(lambda: len(lines("stuck")) >= 4 or command.poll() is not None)
             assert command.poll() is None, command.stderr.read()
-            worker = psutil.Process(int(log.read_text().split()[-1]))
+            started = psutil.Process(command.pid).children(recursive=True)
         finally:
             command.kill()
-    wait_until(lambda: has_ended(worker))
+    assert {int(pid) for pid in lines("stuck")[:4]} <= {process.pid for process in started}
+    wait_until(lambda: all(map(has_ended, started)))
+    before = lines("calls")
     assert main(words) == 0
-    unbroken = solve(beam)
-    assert_same_runs(mj.load(tmp_path / "out" / "result.npz"), unbroken)
-    assert len(log.read_text().split()) == unbroken.evaluations.sum() + 1
+    result, after = mj.load(out / "result.npz"), lines("calls")[len(before) :]
+    assert len(set(after)) == len(after) and len(set(before) & set(after)) == 4
+    assert_same_runs(result, solve(lambda x: np.nan if x[0] > 1.9 or x[1] < 0.3 else beam(x), run))
+
+    table = pandas.read_csv(out / "evaluations.csv", keep_default_na=False, float_precision="round_trip")
+    assert sorted(map(str, table.iloc[:, :4].to_numpy().tolist())) == sorted({*before, *after})
+    hung, crashed = table.x1 > 1.9, (table.x1 <= 1.9) & (table.x2 < 0.3)
+    assert hung.any() and list(table.error.str.contains("over 3 seconds")) == list(hung)
+    assert crashed.any() and list(table.error.str.contains("SIGKILL")) == list(crashed)
+    assert (table.seconds[hung] >= 3).all() and lines("hung")
+    wait_until(
+        lambda: all(has_ended(psutil.Process(int(p))) for p in lines("hung") if psutil.pid_exists(int(p)))
+    )
