@@ -47,7 +47,7 @@ class Allowance(NamedTuple):
     def part(self, share: float) -> "Allowance":
         """This share of the time that is left, from now on."""
         now = time.monotonic()
-        return Allowance(now, now + share * self.left)
+        return Allowance(now, now + share * max(self.ends - now, 0))
 
 
 def next_check(iteration: int) -> int:
@@ -67,7 +67,7 @@ def steered(
     if stall is not None and next_check(iteration - 1) == iteration:
         violation = np.asarray(record.front.violation)
         f, least = np.where(violation[..., None] == 0, np.asarray(record.front.f), np.nan), violation.min(-1)
-        for run in map(tuple, np.argwhere(is_running(ledger, np.int32(iteration), inputs))):
+        for run in map(tuple, np.argwhere(is_running(ledger, iteration, inputs))):
             if _has_gained(watch.best_f[run], watch.best_violation[run], f[run], least[run], stall):
                 watch.best_f[run], watch.best_violation[run], watch.haste[run] = f[run], least[run], 0
             elif watch.haste[run]:
@@ -76,7 +76,7 @@ def steered(
                 watch.hasty_since[run] = iteration
                 watch.haste[run] = 1 / (next_check(iteration) - iteration)
     if allowance:
-        running = is_running(ledger, np.int32(iteration), inputs)
+        running = is_running(ledger, iteration, inputs)
         watch.clock[running] = allowance.share
         if not allowance.left:
             ledger.spent[running], watch.ending[running] = True, Ending.SECONDS
@@ -102,7 +102,7 @@ def endings(ledger: Ledger, iteration: int, inputs: Inputs, otherwise: Ending) -
     """Why each run has ended, and `otherwise` for those that would begin `iteration`."""
     ledger = jax.tree.map(np.asarray, ledger)
     ended = ledger.watch.ending if ledger.watch else Ending.BUDGET
-    return np.where(is_running(ledger, np.int32(iteration), inputs), otherwise, ended)
+    return np.where(is_running(ledger, iteration, inputs), otherwise, ended)
 
 
 def says_stop(answer: Any) -> bool:

@@ -106,7 +106,7 @@ def make_plan(
     problem, algorithm = arguments.checked_problem(problem), arguments.algorithm_named(algorithm)
     # A user's algorithm keeps a setting of one of these names, as it may be older than they are.
     newer = [name for name in (*LIMITS, "callback", "earlier") if name not in setting_fields(algorithm)]
-    limits = {name: _checked_limit(name, keywords.pop(name, None)) for name in LIMITS if name in newer}
+    limits: Any = {name: _checked_limit(name, keywords.pop(name, None)) for name in LIMITS if name in newer}
     if limits.get("seconds") and keywords.get("evaluations") is None and keywords.get("iterations") is None:
         keywords["evaluations"] = MAX_EVALUATIONS
     setup = make_setup(problem, algorithm, (*_KEYWORDS, *newer), is_hosted, dtype=dtype, **keywords)

@@ -123,7 +123,7 @@ def empty_ledger(program: Program) -> Ledger:
     return ledger._replace(watch=Watch(none, none, zero, nothing, infinite, zero))
 
 
-def is_running(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
+def is_running(ledger: Ledger, iteration: Array | int, inputs: Inputs) -> Array:
     return ~ledger.spent & (ledger.evaluations < inputs.budget) & (iteration <= inputs.iterations)
 
 

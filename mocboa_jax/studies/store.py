@@ -73,7 +73,10 @@ class Store:
     def save(self, name: str, keys: Sequence[str], result: Result) -> None:
         """Call this and `save_failure` with the cell's lock held."""
         try:
-            dataclasses.replace(result, info=result.info | {"study_keys": list(keys)}).save(self.path(name))
+            # A study shows no log of evaluations, which may be hundreds of times the size of the rest.
+            dataclasses.replace(result, info=result.info | {"study_keys": list(keys)}, log=None).save(
+                self.path(name)
+            )
         except OSError:
             if not self.has(name):  # else, with no locks, another process was first and has tidied up
                 raise

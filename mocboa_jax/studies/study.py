@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..engine.plan import Plan, make_plan
+from ..engine.plan import LIMITS, Plan, make_plan
 from ..errors import InputError, unknown_name
 from ..search.arguments import checked_seeds
 from .arms import RUN_KEYS, Arm, read_arms
@@ -67,6 +67,8 @@ def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study:
     for key in keys:
+        if key in LIMITS:
+            raise InputError(f"{key} is for minimize and mocboa run; a study compares runs of equal budgets")
         if key not in _KEYS:
             raise unknown_name("key", key, _KEYS)
     title = keys.get("title", default_title)

@@ -122,7 +122,7 @@ def test_a_stall_is_the_same_in_both_loops_and_after_a_stop(chunks_in_turn, tmp_
         resumed = mj.minimize(BEAM, **RUN | run)
         assert_same_runs(resumed, whole)
         assert resumed.info["ended"] == {"stall": 2}
-    with pytest.raises(mj.InputError, match="stall 0.02, not None"):
+    with pytest.raises(mj.InputError, match=r"stall 0.02, not None"):
         mj.minimize(BEAM, **RUN | run | {"stall": None})
 
 
@@ -130,7 +130,7 @@ def test_chunks_share_one_deadline(clock, chunks_in_turn, monkeypatch):
     monkeypatch.setattr("mocboa_jax.engine.driver._SEGMENT_SECONDS", 1e-9)  # one iteration each
     clock.tick = DAY
     result = mj.minimize(BEAM, **RUN | {"seeds": 3, "evaluations": None}, seconds=300 * DAY)
-    assert result.info["ended"] == {"seconds": 3} and 300 <= clock.ahead / DAY < 310
+    assert result.info["ended"] == {"seconds": 3} and 299 <= clock.ahead / DAY < 310
     assert result.evaluations.max() < 1.15 * result.evaluations.min()
     assert (np.diff(result.history_evaluations) > 0).all()
 

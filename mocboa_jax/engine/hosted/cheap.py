@@ -39,6 +39,12 @@ def violation_of(constraints: np.ndarray, inequalities: int, tolerance: float) -
     return np.where(np.isnan(total), np.inf, total)
 
 
+def stand_ins(table: np.ndarray, excess: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values and the added violation to tell the search; points with `excess` had no call."""
+    worst, is_broken = np.pad(_FAR * signs, (0, table.shape[1] - len(signs))), excess > 0
+    return np.where(is_broken[:, None], worst, table), is_broken * _FAR * (1 + excess)
+
+
 class Cheap:
     """The search itself never sees these constraints, so it spends no finite differences on them."""
 
@@ -70,12 +76,6 @@ class Cheap:
         with jax.enable_x64(self._dtype == "float64"):
             after = np.concatenate([self._repair(rows, *self._box) for rows in before])[: len(x)]
         return np.where((after == x.astype(self._dtype)).all(1, keepdims=True), x, after)
-
-    def stand_ins(self, table: np.ndarray, excess: np.ndarray, signs: np.ndarray) -> tuple[Any, Any]:
-        """The values and the added violation to tell the search; points with `excess` had no call."""
-        worst = np.pad(_FAR * signs, (0, table.shape[1] - len(signs)))
-        is_broken = excess > 0
-        return np.where(is_broken[:, None], worst, table), is_broken * _FAR * (1 + excess)
 
     def true_violation(self, violation: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The `violation` that the search has for these points, without what `stand_ins` added."""

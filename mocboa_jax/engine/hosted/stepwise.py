@@ -6,7 +6,7 @@ import json
 import os
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,9 +15,8 @@ from ...errors import InputError
 from ...modelling.black_box.values import Tables
 from ...modelling.derivatives import Differences
 from ...modelling.kinds import as_stated, search_box
-from ...modelling.space import Evaluation, Names, Sizes
+from ...modelling.space import Names, Sizes
 from ...results.result import Result
-from ...search.program import Ledger
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays
 from ..lanes import Lanes, first_populations
@@ -32,20 +31,8 @@ from .cheap import Cheap
 from .earlier import Earlier
 from .logbook import Logbook
 from .lookup import with_logged_constraints
+from .rounds import Round
 from .steps import Clock, Runs
-
-
-class Round(NamedTuple):
-    """The points that all runs need next, by variant and then by seed. None are left once all have ended."""
-
-    points: np.ndarray
-    answers: Answers
-    clock: Clock | None = None  # None for the first populations, which show the problem's sizes
-    runs: Any = None  # before the request, which is cheap to make again and so is never stored
-    request: Any = None
-    ledger: Any = None  # with the request charged
-    share: float = 0.0
-    excess: Any = None  # by how much each point breaks the cheap constraints; such a point has no call
 
 
 class Stepwise:
@@ -116,7 +103,7 @@ class Stepwise:
         self.round.answers.given[rows] = True
 
     def advance(self) -> None:
-        """Go on to the next round. A point that the time did not allow is dropped, and is not counted."""
+        """Go on to the next round."""
         self.missing()
         now, answers = self.round, self.round.answers
         if now.clock is None:
@@ -257,7 +244,8 @@ class Stepwise:
             request = jax.device_get(request)
             x = request.x[request.wanted]
             if clock.differencing:
-                now = self._round(self._repaired(self._probes(x).reshape(-1, x.shape[1])), *form)
+                probes = self._differences.probes(x.astype(np.float64), *self._box)
+                now = self._round(self._repaired(probes.reshape(-1, x.shape[1])), *form)
                 if self._cheap:  # a point that had no call has no values to start from
                     is_broken = self._cheap.violation(self._stated(x)) > 0
                     now.excess[np.repeat(is_broken, len(self._differences.columns))] = np.inf
@@ -273,41 +261,14 @@ class Stepwise:
                 return now
             clock, runs = self._close(now)
 
-    def _probes(self, x: np.ndarray) -> np.ndarray:
-        return self._differences.probes(x.astype(np.float64), *self._box)
-
     def _close(self, now: Round) -> tuple[Clock, Runs]:
         assert self._lanes is not None and now.clock is not None
-        program, clock, request = self._lanes.program, now.clock, now.request
-        table, given, (objectives, inequalities, _) = now.answers.table, now.answers.given, program.sizes
-
-        def in_place(rows: np.ndarray, dtype: Any = self._plan.dtype) -> np.ndarray:
-            whole = np.zeros((*request.wanted.shape, *rows.shape[1:]), dtype)
-            with np.errstate(over="ignore"):  # too large for float32 is infinite, and so a failure
-                whole[request.wanted] = rows
-            return whole
-
+        program, clock = self._lanes.program, now.clock
         if clock.differencing:
-            x = request.x[request.wanted].astype(np.float64)
-            probes = self._probes(x)
-            values = table.reshape(*probes.shape[:2], table.shape[1])
-            at_x, at_probes = request.constraints[request.wanted], values[..., objectives:]
-            jacobians = in_place(self._differences.jacobians(x, probes, at_x, at_probes))
-            has_failed = np.isnan(table[:, 0]) & given & (now.excess == 0)
-            failures, dropped = (
-                in_place(rows.reshape(probes.shape[:2]).sum(1), np.int32) for rows in (has_failed, ~given)
-            )
-            runs = now.runs._replace(ledger=_refunded(now.ledger, dropped))
-            runs = self._take(steps.receive_jacobians, clock, runs, jacobians, request.wanted, failures)
-            return clock.following(program), runs
-        dropped, asked = in_place(~given, bool), request
-        if self._cheap:
-            table, penalty = self._cheap.stand_ins(table, now.excess, self._plan.problem.signs(objectives))
-            asked = asked._replace(penalty=in_place(penalty))
-        asked = asked._replace(granted=request.granted & ~dropped, wanted=request.wanted & ~dropped)
-        told = Evaluation(*np.split(in_place(table), [objectives, objectives + inequalities], axis=-1))
-        runs = now.runs._replace(ledger=_refunded(now.ledger, dropped))
-        runs = self._take(steps.receive, clock, runs, asked, told)
+            told = now.jacobians(self._differences, self._box)
+            return clock.following(program), self._take(steps.receive_jacobians, clock, *told)
+        signs = self._plan.problem.signs(program.sizes.objectives)
+        runs = self._take(steps.receive, clock, *now.trials(signs, self._cheap is not None))
         if clock.move == program.moves - 1:
             runs = self._take(steps.conclude, clock, runs)
             if program.is_watched:
@@ -324,14 +285,6 @@ class Stepwise:
             take = steps.compiled(self._lanes.program, step, *arguments)
             self._compile_seconds += time.perf_counter() - began
             return take(*arguments)
-
-
-def _refunded(ledger: Ledger, dropped: np.ndarray) -> Ledger:
-    """Without the evaluations that were `dropped` for each agent."""
-    if not dropped.any():
-        return ledger
-    ledger, count = jax.device_get(ledger), dropped.sum(-1, np.int32)
-    return ledger._replace(evaluations=ledger.evaluations - count, spent=ledger.spent & (count == 0))
 
 
 def _require_memory(needed: int) -> None:

@@ -65,7 +65,7 @@ def test_an_optimizer_names_what_the_nearest_point_breaks():
 
 def test_earlier_results_join_the_search_and_are_not_computed_again(tmp_path):
     def pump(v):
-        f = {"cost": v["rate"] + v["wall"] + (v["alloy"] == "=gold"), "flow": v["rate"]}
+        f = {"cost": v["rate"] + 9 * v["wall"] + (v["alloy"] == "=gold"), "flow": v["rate"]}
         return mj.Evaluation(f, g={"seconds": 0.5 - v["wall"]})
 
     variables = {
@@ -75,9 +75,10 @@ def test_earlier_results_join_the_search_and_are_not_computed_again(tmp_path):
     }
     random, calls = np.random.default_rng(0), []
     old = pandas.DataFrame(
-        {"rate": 10 ** -random.uniform(0, 9, 200), "wall": random.random(200), "alloy": "007"}
+        {"rate": 10 ** -random.uniform(0, 9, 200), "wall": random.choice([0.2, 0.9], 200), "alloy": "007"}
     )
     old.loc[190:195, "wall"] = 0.5  # the best there are
+    old.loc[190, "rate"] = 1.0
     assert (np.exp(np.log(old.rate[190:196])) != old.rate[190:196]).any()
     values = [pump(point) for point in old.to_dict("records")]
     problem = mj.BlackBoxProblem(noting(pump, calls), variables=variables, maximize=["flow"])

@@ -111,7 +111,7 @@ def test_a_killed_command_repeats_only_the_calls_under_way_and_leaves_no_process
     assert len(set(after)) == len(after) and len(set(before) & set(after)) == 4
     assert_same_runs(result, solve(lambda x: np.nan if x[0] > 1.9 or x[1] < 0.3 else beam(x), run))
 
-    table = pandas.read_csv(out / "evaluations.csv", keep_default_na=False, float_precision="round_trip")
+    table = pandas.read_csv(out / "evaluations.csv", keep_default_na=False, converters={0: float, 1: float})
     assert sorted(map(str, table.iloc[:, :4].to_numpy().tolist())) == sorted({*before, *after})
     hung, crashed = table.x1 > 1.9, (table.x1 <= 1.9) & (table.x2 < 0.3)
     assert hung.any() and list(table.error.str.contains("over 3 seconds")) == list(hung)
