@@ -15,6 +15,7 @@ from small_runs import assert_same_runs
 import mocboa_jax as mj
 from mocboa_jax.cli import main
 from mocboa_jax.engine import checkpoint, layout, limits, watcher
+from mocboa_jax.engine.plan import make_plan
 
 DAY = 86_400
 BEAM = mj.Problem(beam, **BOX)
@@ -177,6 +178,15 @@ def test_a_black_box_calls_back_after_each_iteration():
 def test_bad_limits_are_named(keywords, message):
     with pytest.raises(mj.InputError, match=message):
         mj.minimize(BEAM, **RUN, **keywords)
+
+
+def test_an_algorithm_keeps_its_own_setting_named_stall():
+    @dataclasses.dataclass(frozen=True)
+    class Patient(Hand):
+        stall: int = 5
+
+    plan = make_plan(mj.Space(0, 1), Patient, stall=7)
+    assert (plan.algorithm.stall, plan.stall) == (7, None)
 
 
 def test_where_limits_do_not_apply(tmp_path, capsys):

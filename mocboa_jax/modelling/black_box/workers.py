@@ -60,7 +60,7 @@ class Workers:
                 if outcome := self._outcome(future, worker, seconds):
                     idle.append(worker)
                     yield Answer(number, *outcome, began)
-                else:
+                elif not is_late():
                     running |= self._start(number, worker, batches[number])
 
     def close(self) -> None:

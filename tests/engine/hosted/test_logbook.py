@@ -1,5 +1,8 @@
 """The log of evaluations, and what stands on it: `remember`, `earlier`, and a result's constraints."""
 
+import dataclasses
+from pathlib import Path
+
 import numpy as np
 import pandas
 import pytest
@@ -29,6 +32,16 @@ def test_every_call_is_in_the_table_and_in_the_file(tmp_path):
     assert list(table.error.str.startswith("ArithmeticError: the mesh broke")) == list(~works)
     assert (table.seconds > 0).all()
     np.testing.assert_array_equal(result.front(seed=1).g, beam(result.front(seed=1).x).g)
+
+
+def test_a_stored_log_still_opens_and_a_damaged_one_is_refused(tmp_path):
+    result = mj.load(Path(__file__).parents[2] / "samples" / "black-box-result-2.npz")
+    table = result.to_dataframe("evaluations")
+    assert len(table) == 16 and list(table.error != "") == list(table.x1 > 1.5) == list(table.f1.isna())
+    short = dataclasses.replace(result.log, seconds=result.log.seconds[1:])
+    dataclasses.replace(result, log=short).save(tmp_path / "short.npz")
+    with pytest.raises(mj.InputError, match="log of evaluations disagree"):
+        mj.load(tmp_path / "short.npz")
 
 
 def test_each_point_is_computed_once_across_seeds_and_resumed_calls(tmp_path, monkeypatch):

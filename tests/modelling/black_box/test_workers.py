@@ -60,14 +60,15 @@ HERE = pathlib.Path(__file__).parent
 def simulate(x):
     with (HERE / "calls").open("a") as log:
         log.write(f"{x.tolist()}\\n")
-    fate = "hangs" if x[0] > 1.9 else "crashes" if x[1] < 0.3 else "works"
-    if "STUCK" in os.environ and len((HERE / "calls").read_text().splitlines()) > 36:
+    fate = "hangs" if x[0] > 1.928 else "crashes" if x[1] < 0.3 else "works"
+    if "STUCK" in os.environ and len((HERE / "calls").read_text().splitlines()) > 18:
         subprocess.run(["sh", HERE / "simulator.sh", "hangs", HERE / "stuck"])
     subprocess.run(["sh", HERE / "simulator.sh", fate, HERE / "hung"], check=True)
     return mj.Evaluation([x[0] * x[1] + x[2], x[1] + x[2] / 4], g=1 - x[0] - x[1])
 
 box = {"lower": [0.1, 0.1, 0, 5], "upper": [2, 2, 3, 5], "integer": [2], "maximize": [1]}
-problem = mj.BlackBoxProblem(simulate, **box, workers=4, timeout=3, remember=True, version="1")
+timeout = 600 if "STUCK" in os.environ else 3
+problem = mj.BlackBoxProblem(simulate, **box, workers=4, timeout=timeout, remember=True, version="1")
 """
 
 
@@ -109,11 +110,11 @@ def test_a_killed_command_repeats_only_the_calls_under_way_and_leaves_no_process
     assert main(words) == 0
     result, after = mj.load(out / "result.npz"), lines("calls")[len(before) :]
     assert len(set(after)) == len(after) and len(set(before) & set(after)) == 4
-    assert_same_runs(result, solve(lambda x: np.nan if x[0] > 1.9 or x[1] < 0.3 else beam(x), run))
+    assert_same_runs(result, solve(lambda x: np.nan if x[0] > 1.928 or x[1] < 0.3 else beam(x), run))
 
     table = pandas.read_csv(out / "evaluations.csv", keep_default_na=False, converters={0: float, 1: float})
     assert sorted(map(str, table.iloc[:, :4].to_numpy().tolist())) == sorted({*before, *after})
-    hung, crashed = table.x1 > 1.9, (table.x1 <= 1.9) & (table.x2 < 0.3)
+    hung, crashed = table.x1 > 1.928, (table.x1 <= 1.928) & (table.x2 < 0.3)
     assert hung.any() and list(table.error.str.contains("over 3 seconds")) == list(hung)
     assert crashed.any() and list(table.error.str.contains("SIGKILL")) == list(crashed)
     assert (table.seconds[hung] >= 3).all() and lines("hung")
