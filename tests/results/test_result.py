@@ -47,7 +47,7 @@ def test_damaged_foreign_newer_and_pickled_files_are_refused(result, tmp_path):
             mj.load(path)
     pickled = io.BytesIO()
     np.save(pickled, np.array([{}]), allow_pickle=True)
-    for version, message in ((2, "upgrade mocboa-jax"), (1, "not a plain array")):
+    for version, message in ((3, "upgrade mocboa-jax"), (1, "not a plain array")):
         with zipfile.ZipFile(path, "w") as archive:
             archive.writestr("header.json", json.dumps({"format": "mocboa-jax result", "version": version}))
             archive.writestr("x.npy", pickled.getvalue())
@@ -125,7 +125,7 @@ def test_a_frame_of_the_runs_own_making_is_no_grade(result):
     arrays = {
         name: array[:1, :1]
         for name, array in vars(mj.load(SAMPLES / "result-1.npz")).items()
-        if name != "info"
+        if isinstance(array, np.ndarray)
     }
     info = result.info | {
         "variants": result.variant_details[:1],
