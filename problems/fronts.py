@@ -8,6 +8,7 @@ import numpy as np
 
 from mocboa_jax import Frame
 from mocboa_jax.errors import whole_number
+from mocboa_jax.indicators.scores import relative_hv
 
 MAX_POINTS = 100_000
 REFERENCE = 1.1  # of the hypervolume, in a frame's scale
@@ -58,3 +59,32 @@ def simplex_lattice(objectives: int, points: int) -> np.ndarray:
     slots = divisions + objectives - 1
     walls = np.array(list(itertools.combinations(range(slots), objectives - 1)))
     return (np.diff(walls, prepend=-1, append=slots) - 1) / divisions
+
+
+def positions(axes: int, count: int) -> np.ndarray:
+    """About `count` points of the unit cube, its corners among them: a grid up to two axes, then Halton's."""
+    if axes <= 2:
+        ticks = np.linspace(0, 1, round(count ** (1 / axes)))
+        return np.stack(np.meshgrid(*[ticks] * axes), axis=-1).reshape(-1, axes)
+    from scipy.stats.qmc import Halton  # too slow an import for everyone who lists the suites
+
+    steps = np.tri(axes)
+    return np.vstack([steps, 1 - steps, np.eye(axes), Halton(axes, scramble=False).random(count)])
+
+
+def farthest_first(dense: np.ndarray, points: int) -> np.ndarray:
+    """`points` rows of `dense`, each the farthest from those before it; all of them if there are fewer."""
+    if points >= len(dense):
+        return dense.copy()
+    scaled = dense / np.ptp(dense, axis=0)
+    rows, gaps = [int(dense[:, 0].argmin())], np.full(len(dense), np.inf)
+    while len(rows) < points:
+        gaps = np.minimum(gaps, ((scaled - scaled[rows[-1]]) ** 2).sum(axis=1))
+        rows.append(int(gaps.argmax()))
+    return dense[rows][np.lexsort(dense[rows].T[::-1])]
+
+
+def frame_of(dense: np.ndarray) -> Frame:
+    """The frame that a dense front spans, with that front's hypervolume."""
+    frame = Frame(tuple(dense.min(axis=0).tolist()), tuple(dense.max(axis=0).tolist()))
+    return Frame(frame.ideal, frame.nadir, relative_hv(dense, frame))

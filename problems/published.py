@@ -1,0 +1,28 @@
+"""The published hypervolumes on MW, LIR-CMOP and DAS-CMOP. published.csv names their sources."""
+
+import csv
+import functools
+from importlib.resources import files
+from typing import NamedTuple
+
+PUBLISHED_BUDGET = 100_000  # the usual one; the sources do not state theirs
+
+
+class PublishedScores(NamedTuple):
+    """Means of `competition_hv`, with `top` for the nadir."""
+
+    top: tuple[float, ...]
+    best: float
+    best_by: str
+    ccmo: float
+    ccmo_deviation: float
+
+
+@functools.cache
+def published_scores() -> dict[str, PublishedScores]:
+    """The figures of each problem, by its name."""
+    lines = files(__package__).joinpath("published.csv").read_text(encoding="utf-8").splitlines()
+    return {
+        name: PublishedScores(tuple(map(float, top.split())), float(best), by, float(ccmo), float(deviation))
+        for name, top, best, by, ccmo, deviation in csv.reader(line for line in lines if line[0] != "#")
+    }
