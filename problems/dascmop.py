@@ -59,7 +59,12 @@ def surface(shape: Callable[[Array], list[Array]]) -> Image:
     def image(position: Array, d: Array) -> Values:
         f = [value + d for value in shape(position)]
         balls = 0.0625 - jnp.sum((jnp.stack(f)[None, :] - _BALLS.astype(d.dtype)) ** 2, axis=1)
-        return f, [-jnp.sin(20 * pi * position[0]), -jnp.cos(20 * pi * position[1]), band(d, *_DISTANCES), balls]
+        return f, [
+            -jnp.sin(20 * pi * position[0]),
+            -jnp.cos(20 * pi * position[1]),
+            band(d, *_DISTANCES),
+            balls,
+        ]
 
     return image
 

@@ -59,7 +59,9 @@ def straight_back(position: Array, depth: Array) -> tuple[Array, Array]:
 @functools.cache
 def stored_frames() -> dict[str, Frame]:
     stored = json.loads(files(__package__).joinpath("frames.json").read_text(encoding="utf-8"))
-    return {name: Frame(tuple(ideal), tuple(nadir), volume) for name, (ideal, nadir, volume) in stored.items()}
+    return {
+        name: Frame(tuple(ideal), tuple(nadir), volume) for name, (ideal, nadir, volume) in stored.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,9 @@ class Layered:
             f, g = self.image(*self.reduce(x, objectives))
             return Evaluation(jnp.stack(f), jnp.hstack(g))
 
-        name = name_with_options(self.name, variables=(count, usual), objectives=(objectives, self.objectives))
+        name = name_with_options(
+            self.name, variables=(count, usual), objectives=(objectives, self.objectives)
+        )
         published = published_scores().get(name)
         frame = stored_frames().get(self.name) if objectives == self.objectives else None
         benchmark = Benchmark(

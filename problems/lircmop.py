@@ -107,7 +107,9 @@ PROBLEMS = (
     _lir(9, "concave pieces behind a wave", curved, behind_a_wave(concave, (1.4, 1.4, 2.25, 36), 2)),
     _lir(10, "convex pieces behind a wave", curved, behind_a_wave(convex, (1.1, 1.2, 4, 16), 1)),
     _lir(11, "tips of a wave over a convex curve", curved, behind_a_wave(convex, (1.2, 1.2, 2.25, 25), 2.1)),
-    _lir(12, "tips of a wave over a concave curve", curved, behind_a_wave(concave, (1.6, 1.6, 2.25, 36), 2.5)),
+    _lir(
+        12, "tips of a wave over a concave curve", curved, behind_a_wave(concave, (1.6, 1.6, 2.25, 36), 2.5)
+    ),
     _lir(13, "sphere behind two shells", centred, behind_shells((4, 9), (3.24, 3.61))),
     _lir(14, "sphere between shells", centred, behind_shells((4, 9), (3.24, 3.61), (2.56, 3.0625))),
 )

@@ -13,7 +13,9 @@ if __name__ == "__main__":
         for problem in suite.PROBLEMS:
             if problem.name not in frames:
                 frame = problem.frame(problem.objectives)
-                ideal, nadir = ([round(value, 6) + 0.0 for value in end] for end in (frame.ideal, frame.nadir))
+                ideal, nadir = (
+                    [round(value, 6) + 0.0 for value in end] for end in (frame.ideal, frame.nadir)
+                )
                 frames[problem.name] = [ideal, nadir, round(frame.best_known_hv, 6)]
     lines = (f"{json.dumps(name)}: {json.dumps(frame)}" for name, frame in frames.items())
     PATH.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

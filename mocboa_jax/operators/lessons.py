@@ -6,17 +6,20 @@ Each takes one row an agent, and each random number is uniform in (0, 1).
 import jax.numpy as jnp
 from jax import Array
 
-_PRACTICE_DECADES = 2
+from ..arrays.choosing import by_row
+
+_PRACTICE_DECADES = 1.8
 
 
-def learn(x: Array, leader: Array, a: Array, b: Array, pull: Array, stride: Array) -> Array:
+def learn(x: Array, leader: Array, a: Array, b: Array, factors: tuple[Array, Array]) -> Array:
     """x + pull (leader - x) + stride (a - b). The factors are scalars, so linear constraints survive."""
-    return x + pull[:, None] * (leader - x) + stride[:, None] * (a - b)
+    pull, stride = by_row(factors)
+    return x + pull * (leader - x) + stride * (a - b)
 
 
 def practise(x: Array, span: Array, is_integer: Array, scale: Array, direction: Array) -> Array:
     """A step of up to each variable's range, its scale log-uniform. An integer moves by at least 1."""
-    step = ((2 * direction - 1) * 10 ** (-_PRACTICE_DECADES * scale))[:, None] * span[None, :]
+    step = by_row((2 * direction - 1) * 10 ** (-_PRACTICE_DECADES * scale)) * span[None, :]
     return x + step + jnp.where(is_integer[None, :], jnp.sign(step), 0)
 
 

@@ -1,1 +1,1 @@
-"""mocboa-plus: its agents' goals, their lessons, and repair."""
+"""mocboa-plus: its agents' goals, who learns from whom, their lessons, repair, and what each yields."""

@@ -2,19 +2,23 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.picking import first_rows, pick, running_count
-from ...modelling.population import Population
+from ...arrays.picking import pick, running_count
+from ...modelling.population import Population, choose, total_violation
 from ...operators.repair import repair_steps
-from ..base import JacobianRequest, Task
+from ..base import Task
 from ..repaired import region_of
+from .lessons import Lessons
+from .yields import LESSONS, REPAIRS, Yields
 
-_TURNS_WITH_EQUALITIES = 12
-_TURNS_WITHOUT_EQUALITIES = 2
-_AGENTS_A_JACOBIAN = 4  # without equalities; with them nearly every trial needs repair
+_MOST_TURNS = 12
+_PATIENCE = 12  # once a repair has cost this many evaluations, a step that does not help is its last
+_MOST_SPENDING = 1.6  # the evaluations that repair may take in an iteration, for each agent
+_LEAST_SHARE = 0.02  # of that, so that its yield stays known
 
 
 class Repairs(NamedTuple):
@@ -26,65 +30,64 @@ class Repairs(NamedTuple):
     overshoot: Array
     turns: Array  # the steps that it has had
     active: Array
+    is_chef: Array
+    is_rationed: Array  # by `enlist`; a checkpoint of version 0.1 holds repairs that were not
 
 
 def no_repairs(first: Population, task: Task) -> Repairs:
     assert first.constraints is not None
     zeros = jnp.zeros_like(first.violation)
     aim = first.constraints[:, task.sizes.inequalities :]
-    return Repairs(first.x, first.constraints, aim, zeros, zeros.astype(np.int32), zeros > 0)
+    turns, nobody = zeros.astype(np.int32), zeros > 0
+    return Repairs(first.x, first.constraints, aim, zeros, turns, nobody, nobody, jnp.array(False))
 
 
 def enlist(
-    repairs: Repairs, trials: Population, wanted: Array, aim: Array, overshoot: Array, task: Task
+    repairs: Repairs, trials: Population, wanted: Array, lessons: Lessons, yields: Yields, task: Task
 ) -> Repairs:
-    """Go on with the `wanted` trials that are infeasible and have turns left. New ones take the aims."""
+    """Go on with the repairs that show promise, and begin as many of the `wanted` as repair has earned."""
     assert trials.constraints is not None
+    price = 1 + task.jacobian_cost
+    is_broken = (trials.violation > 0) & jnp.isfinite(trials.violation) & (region_of(task).span > 0).any()
     turns = jnp.where(repairs.active, repairs.turns + 1, 0)
-    limit = _TURNS_WITH_EQUALITIES if task.sizes.equalities else _TURNS_WITHOUT_EQUALITIES
-    can_move = (region_of(task).span > 0).any()
-    active = wanted & can_move & (trials.violation > 0) & jnp.isfinite(trials.violation) & (turns < limit)
-    aim = jnp.where(repairs.active[:, None], repairs.aim, aim)
-    overshoot = jnp.where(repairs.active, repairs.overshoot, overshoot)
-    return Repairs(trials.x, trials.constraints, aim, overshoot, turns, active)
+    g, h = jnp.split(repairs.constraints, [task.sizes.inequalities], axis=1)
+    has_helped = trials.violation < total_violation(g, h, task.tolerance)
+    goes_on = repairs.active & is_broken & (turns < _MOST_TURNS) & (has_helped | (turns * price < _PATIENCE))
+
+    places = (
+        _MOST_SPENDING * task.population / price * jnp.maximum(yields.share(REPAIRS, LESSONS), _LEAST_SHARE)
+    )
+    waits = wanted & is_broken & ~repairs.active
+    begins = waits & (lessons.lot * waits.sum(dtype=np.int32) < places - goes_on.sum(dtype=np.int32))
+    aim, overshoot, is_chef = choose(
+        repairs.active,
+        (repairs.aim, repairs.overshoot, repairs.is_chef),
+        (lessons.aim, lessons.overshoot, lessons.is_chef),
+    )
+    return Repairs(
+        trials.x, trials.constraints, aim, overshoot, turns, goes_on | begins, is_chef, jnp.array(True)
+    )
 
 
-def _queue(active: Array, task: Task) -> tuple[Array, Array]:
-    """The agent in each of a few slots, or the population's size in an empty one; and each agent's slot.
+def as_requested(repairs: Repairs, task: Task) -> Repairs:
+    """The repairs in the order in which their Jacobians are asked for, which is their own.
 
-    The head of the queue moves with the iteration, so that no agent is always last.
+    The exception is the first request after a checkpoint of version 0.1, which may hold some of the
+    answers. Without equalities that version asked for a quarter at most, from a moving head.
     """
-    count = len(active)
-    slots = -(-count // _AGENTS_A_JACOBIAN)
-    index, head = jnp.arange(count, dtype=np.int32), task.iteration % count * slots % count
-    counted = running_count(pick(active, (index + head) % count))
-    rows = first_rows(counted, slots)
-    return jnp.where(rows < count, (rows + head) % count, count), pick(counted, (index - head) % count) - 1
-
-
-def request_jacobians(repairs: Repairs, task: Task) -> JacobianRequest:
     if task.sizes.equalities:
-        return JacobianRequest(repairs.x, repairs.constraints, repairs.active)
-    agents, _ = _queue(repairs.active, task)
-    rows = jnp.minimum(agents, task.population - 1)
-    # Dearer Jacobians are taken that much less often, so that they get the same share of the budget.
-    wanted = (agents < task.population) & (task.iteration % task.jacobian_cost == 0)
-    return JacobianRequest(pick(repairs.x, rows), pick(repairs.constraints, rows), wanted)
+        return repairs
+    count, slots = task.population, -(-task.population // 4)
+    head = jnp.where(repairs.is_rationed, 0, task.iteration % count * slots % count)
+    rows = (jnp.arange(count, dtype=np.int32) + head) % count
+    turned = jax.tree.map(lambda field: pick(field, rows) if field.ndim and field.size else field, repairs)
+    was_asked = (running_count(turned.active) <= slots) & (task.iteration % task.jacobian_cost == 0)
+    return turned._replace(active=turned.active & (repairs.is_rationed | was_asked))
 
 
 def take_steps(repairs: Repairs, jacobian: Array, granted: Array, task: Task) -> Repairs:
     """Step each trial that was granted a Jacobian and can use it. The other agents return to lessons."""
-    if task.sizes.equalities:
-        x, moved = repair_steps(
-            region_of(task), repairs.x, repairs.constraints, jacobian, repairs.aim, repairs.overshoot
-        )
-        return repairs._replace(x=x, active=granted & moved)
-    agents, slot = _queue(repairs.active, task)
-    rows = jnp.minimum(agents, task.population - 1)
-    x, values, overshoot = (
-        pick(field, rows) for field in (repairs.x, repairs.constraints, repairs.overshoot)
+    x, moved = repair_steps(
+        region_of(task), repairs.x, repairs.constraints, jacobian, repairs.aim, repairs.overshoot
     )
-    x, moved = repair_steps(region_of(task), x, values, jacobian, repairs.aim[: len(rows)], overshoot)
-    served = repairs.active & (slot < len(rows))
-    slot = jnp.clip(slot, 0, len(rows) - 1)
-    return repairs._replace(x=pick(x, slot), active=served & pick(granted & moved, slot))
+    return repairs._replace(x=x, active=granted & moved)
