@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .layered import Image, Layered, band, octant, outside_ellipse
-from .lircmop import Shape, Values, concave, convex
+from .layered import Image, Layered, Values, band, octant, outside_ellipse
+from .lircmop import Shape, concave, convex
 
 _ELLIPSES = [0, 1, 0, 1, 2, 0, 1, 2, 3], [1.5, 0.5, 2.5, 1.5, 0.5, 3.5, 2.5, 1.5, 0.5]
 _BALLS = np.vstack([np.eye(3), np.full(3, 1 / sqrt(3))])

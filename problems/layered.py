@@ -7,7 +7,7 @@ constraints hold. `experiments/benchmarks/suite_frames.py` fixes the frames from
 import functools
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 import jax
@@ -25,12 +25,14 @@ from .options import name_with_options
 from .published import PUBLISHED_BUDGET, published_scores
 
 Reduction = Callable[[Array, int], tuple[Array, Array]]  # (x, objectives) to (position, distance)
-Image = Callable[[Array, Array], tuple[list[Array], list[Array]]]  # (position, distance) to (f, g)
+Values = tuple[list[Array], list[Array]]  # f and g
+Image = Callable[[Array, Array], Values]  # of a position and a distance
 
 MAX_OBJECTIVES = 15
 _RAYS = 40_001
-_DEPTHS = np.linspace(0, 2, 801)
-_HALVINGS = 40
+_DEPTHS = np.linspace(0, 2, 301)
+_HALVINGS = 30
+_PASSES = 4
 _ROUNDING = 1e-12  # a front often lies exactly on a constraint
 
 
@@ -77,6 +79,8 @@ class Layered:
     scalable: bool = False  # in its objectives
     spare_variables: int = 8  # beyond the objectives; with fewer, the front may be out of reach
     ray: Callable[[Array, Array], tuple[Array, Array]] = straight_back  # sweeps all that can be reached
+    known_front: Callable[[int], Benchmark] | None = None  # in closed form, by the number of objectives
+    most_traced: int = 5  # with more objectives, the rays are too sparse to stand for the front
 
     def entry(self, family: str) -> SuiteEntry:
         def with_variables(variables: int | None = None) -> Problem:
@@ -99,16 +103,24 @@ class Layered:
         name = name_with_options(
             self.name, variables=(count, usual), objectives=(objectives, self.objectives)
         )
+        benchmark = self.benchmark(family, name, objectives)
+        return Problem(evaluate, [0] * count, [1] * count, name=name, benchmark=benchmark)
+
+    def benchmark(self, family: str, name: str, objectives: int) -> Benchmark:
+        """`name` carries the options, so that published figures go with the published sizes alone."""
+        if self.known_front:
+            return replace(self.known_front(objectives), family=family)
+        if objectives > self.most_traced:
+            return Benchmark(family)
         published = published_scores().get(name)
         frame = stored_frames().get(self.name) if objectives == self.objectives else None
-        benchmark = Benchmark(
+        return Benchmark(
             family,
             frame=frame or self.frame(objectives),
             competition_nadir=published.top if published else None,
             competition_budget=PUBLISHED_BUDGET if published else None,
             front=lambda points: farthest_first(self.dense_front(objectives), checked_points(points)),
         )
-        return Problem(evaluate, [0] * count, [1] * count, name=name, benchmark=benchmark)
 
     def frame(self, objectives: int) -> Frame:
         return frame_of(self.dense_front(objectives))
@@ -120,17 +132,26 @@ class Layered:
 @functools.lru_cache(maxsize=8)
 def _dense_front(problem: Layered, objectives: int) -> np.ndarray:
     def first_feasible(position: Array) -> tuple[Array, Array]:
-        def holds(depth: Array) -> Array:
-            return (jnp.hstack(problem.image(*problem.ray(position, depth))[1]) <= _ROUNDING).all()
+        def broken(depth: Array) -> Array:
+            return jnp.hstack([jnp.zeros(1), *problem.image(*problem.ray(position, depth))[1]]) > _ROUNDING
 
-        def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            middle = (ends[0] + ends[1]) / 2
-            inside = holds(middle)
-            return jnp.where(inside, ends[0], middle), jnp.where(inside, middle, ends[1])
+        on_grid = jax.vmap(broken)(_DEPTHS)
 
-        far = jnp.where(jax.vmap(holds)(_DEPTHS), _DEPTHS, jnp.inf).min()
-        _, depth = jax.lax.fori_loop(0, _HALVINGS, halve, (jnp.maximum(far - _DEPTHS[1], 0), far))
-        return jnp.stack(problem.image(*problem.ray(position, depth))[0]), jnp.isfinite(far)
+        def pass_broken(_: int, near: Array) -> Array:
+            """Go to where those that are broken here hold: the strip where all hold may miss the grid."""
+            watched = broken(near)
+
+            def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+                middle = (ends[0] + ends[1]) / 2
+                outside = (broken(middle) & watched).any()
+                return jnp.where(outside, middle, ends[0]), jnp.where(outside, ends[1], middle)
+
+            far = jnp.where((_DEPTHS < near) | (on_grid & watched).any(1), _DEPTHS[-1], _DEPTHS).min()
+            _, far = jax.lax.fori_loop(0, _HALVINGS, halve, (jnp.maximum(far - _DEPTHS[1], near), far))
+            return jnp.where(watched.any(), far, near)
+
+        depth = jax.lax.fori_loop(0, _PASSES, pass_broken, jnp.zeros(()))
+        return jnp.stack(problem.image(*problem.ray(position, depth))[0]), ~broken(depth).any()
 
     with jax.enable_x64(True):
         rays = positions(objectives - 1, _RAYS if objectives <= 3 else _RAYS // 8)

@@ -9,9 +9,8 @@ from math import pi, sqrt
 import jax.numpy as jnp
 from jax import Array
 
-from .layered import Image, Layered, Reduction, band, octant, outside_ellipse
+from .layered import Image, Layered, Reduction, Values, band, octant, outside_ellipse
 
-Values = tuple[list[Array], list[Array]]
 Shape = Callable[[Array], Array]
 
 

@@ -9,9 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .dtlz import nested_products
-from .layered import Image, Layered, Reduction, band
-
-Values = tuple[list[Array], list[Array]]
+from .layered import Image, Layered, Reduction, Values, band
 
 
 def _shares(x: Array, objectives: int) -> Array:
@@ -156,7 +154,17 @@ def _back_from_one(position: Array, depth: Array) -> tuple[Array, Array]:
 
 
 def _mw(image: Image, reduce: Reduction, title: str, objectives: int = 2) -> Layered:
-    return Layered(image.__name__, title, reduce, image, 15, objectives, objectives > 2, 3, _back_from_one)
+    return Layered(
+        image.__name__,
+        title,
+        reduce,
+        image,
+        15,
+        objectives,
+        scalable=objectives > 2,
+        spare_variables=3,
+        ray=_back_from_one,
+    )
 
 
 PROBLEMS = (

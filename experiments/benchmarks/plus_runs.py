@@ -1,17 +1,20 @@
 """Run the experiments of docs/mocboa-plus.md; plus_tables.py prints their tables.
 
 Each case adds a row to experiments/results/plus_EXPERIMENT.csv. Rows that are there are not run
-again, so delete the file to start afresh. The settings were chosen on seeds 0 to 9.
+again, so delete the file to start afresh. The settings were chosen on seeds below 1000.
 """
 
 import argparse
 import csv
 import sys
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+from mocboa_problems.published import published_scores
 
 import mocboa_jax as mj
 from mocboa_jax.indicators.scores import competition_hv
@@ -21,18 +24,12 @@ FIRST_SEED = 1000
 PLUS = {"algorithm": "mocboa-plus", "relations": ["pareto"], "population": 50}
 NSGA2 = {"algorithm": "nsga2", "population": 100}
 
-ABLATION_SEEDS = {
-    "zdt4": 20,
-    "rwmop8": 20,
-    "rwmop20": 20,
-    "rwmop33": 6,
-    "rwmop38": 6,
-    "rwmop47": 6,
-    "rwmop34": 12,
-}
-EVERYWHERE = ("chef_share", "end_share", "pull", "neighbour_share", "imitation_share", "practice_share")
+NO_REPAIR = PLUS | {"repair": False}
+ABLATED = {"mw10": NO_REPAIR, "lircmop3": NO_REPAIR, "lircmop12": NO_REPAIR, "rwmop20": PLUS, "rwmop38": PLUS}
+EVERYWHERE = ("scouting", "chef_share", "end_share", "pull", "neighbour_share", "imitation_share")
 REPAIR_PROBLEMS = (1, 20, 22, 24, 28, 33, 43, 48, 50)
 SCALABLE = ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz2")
+UNSEEN = ("c1dtlz1", "c1dtlz3", "c2dtlz2", "c3dtlz4", "dc1dtlz3", "dc2dtlz1", "dc2dtlz3", "dc3dtlz1")
 
 
 class Case(NamedTuple):
@@ -42,24 +39,31 @@ class Case(NamedTuple):
     options: dict[str, Any]
 
 
+def suites() -> Iterator[Case]:
+    for variant, options in (("repair=False", NO_REPAIR), ("mocboa-plus", PLUS)):
+        for problem in sharing_programs(published_scores()):
+            yield Case(problem, variant, 30, options)
+
+
 def competition() -> Iterator[Case]:
-    for number in range(1, 51):
-        yield Case(mj.get_problem(f"rwmop{number}"), "mocboa-plus", 25, PLUS)
+    for problem in sharing_programs(f"rwmop{number}" for number in range(1, 51)):
+        yield Case(problem, "mocboa-plus", 25 if problem.lower.size < 15 else 10, PLUS)
+
+
+def unseen() -> Iterator[Case]:
+    for problem in sharing_programs(UNSEEN):
+        yield Case(problem, "repair=False", 10, NO_REPAIR | {"evaluations": 100_000})
 
 
 def ablation() -> Iterator[Case]:
-    for name, seeds in ABLATION_SEEDS.items():
+    for name, options in ABLATED.items():
         problem = mj.get_problem(name)
-        _, inequalities, equalities = problem.sizes
-        switches = [*EVERYWHERE, *["overshoot"] * bool(inequalities)]
-        switches += ["scouting", "slack_share"] if equalities else ["screening_share"] * bool(inequalities)
-        changes: list[dict[str, Any]] = [{switch: 0} for switch in switches]
-        changes += [{"truncation": "crowding"}, *[{"repair": False}] * bool(inequalities + equalities)]
-        yield Case(problem, "mocboa-plus", seeds, PLUS)
-        for relation in ("epsilon", "cone-epsilon", "sdr"):
-            yield Case(problem, f"relations=[{relation!r}]", seeds, PLUS | {"relations": [relation]})
-        for change in changes:
-            yield Case(problem, "{}={!r}".format(*next(iter(change.items()))), seeds, PLUS | change)
+        switches = [*EVERYWHERE, "practice_share", "short_run"]
+        if options is PLUS:
+            switches += ["screening_share", "slack_share" if problem.sizes.equalities else "overshoot"]
+        yield Case(problem, "mocboa-plus", 6, options)
+        for switch in switches:
+            yield Case(problem, f"{switch}=0", 6, options | {switch: 0})
 
 
 def repair() -> Iterator[Case]:
@@ -70,25 +74,41 @@ def repair() -> Iterator[Case]:
 
 
 def unconstrained() -> Iterator[Case]:
-    for name in SCALABLE:
-        for shift in (False, True):
-            problem = mj.get_problem(name, shift=shift)
+    for shift in (False, True):
+        for problem in sharing_programs(SCALABLE, shift=shift):
             yield Case(problem, "mocboa-plus", 25, PLUS)
             yield Case(problem, "nsga2", 25, NSGA2)
 
 
 EXPERIMENTS: dict[str, Callable[[], Iterator[Case]]] = {
-    cases.__name__: cases for cases in (competition, ablation, repair, unconstrained)
+    cases.__name__: cases for cases in (suites, competition, unseen, ablation, repair, unconstrained)
 }
+
+
+def sharing_programs(names: Iterable[str], **options: Any) -> list[mj.Problem]:
+    """The same problems. Those of one shape are branches of one function, and so compile once."""
+    groups = defaultdict(list)
+    for problem in (mj.get_problem(name, **options) for name in names):
+        groups[problem.lower.size, problem.sizes, bool(problem.integer) and problem.name].append(problem)
+    return [problem for group in groups.values() for problem in (as_branches(group) if group[1:] else group)]
+
+
+def as_branches(group: list[mj.Problem]) -> Iterator[mj.Problem]:
+    def evaluate(x: jax.Array, number: jax.Array) -> mj.Evaluation:
+        return jax.lax.switch(number, [problem.evaluate for problem in group], x)
+
+    for number, one in enumerate(group):
+        yield mj.Problem(
+            evaluate, one.lower, one.upper, data=np.int32(number), name=one.name, benchmark=one.benchmark
+        )
 
 
 def run(case: Case) -> dict[str, Any]:
     """100 points, at the competition's budget or else at 30,000 evaluations."""
     facts = case.problem.benchmark
     seeds = list(range(FIRST_SEED, FIRST_SEED + case.seeds))
-    result = mj.minimize(
-        case.problem, seeds=seeds, archive=100, evaluations=facts.competition_budget, **case.options
-    )
+    options = {"archive": 100, "evaluations": facts.competition_budget} | case.options
+    result = mj.minimize(case.problem, seeds=seeds, **options)
     scores = result.hypervolume[0]
     official = ""
     if facts.competition_nadir:
@@ -115,19 +135,21 @@ def read_rows(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(line for line in file if not line.startswith("#")))
 
 
+def add_row(name: str, row: dict[str, Any]) -> None:
+    with (RESULTS / f"plus_{name}.csv").open("a", newline="", encoding="utf-8") as file:
+        rows = [row.values()] if file.tell() else [row.keys(), row.values()]
+        csv.writer(file, lineterminator="\n").writerows(rows)
+    print(*row.values(), file=sys.stderr)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiments", nargs="+", choices=EXPERIMENTS)
     for name in parser.parse_args().experiments:
         finished = {(row["problem"], row["variant"]) for row in read_rows(name)}
         for case in EXPERIMENTS[name]():
-            if (case.problem.name, case.variant) in finished:
-                continue
-            row = run(case)
-            with (RESULTS / f"plus_{name}.csv").open("a", newline="", encoding="utf-8") as file:
-                rows = [row.values()] if file.tell() else [row.keys(), row.values()]
-                csv.writer(file, lineterminator="\n").writerows(rows)
-            print(*row.values(), file=sys.stderr)
+            if (case.problem.name, case.variant) not in finished:
+                add_row(name, run(case))
 
 
 if __name__ == "__main__":

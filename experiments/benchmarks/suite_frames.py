@@ -3,15 +3,15 @@
 import json
 from pathlib import Path
 
-from mocboa_problems import dascmop, lircmop, mw
+from mocboa_problems import constrained_dtlz, dascmop, lircmop, mw, wfg
 
 PATH = Path(__file__).parents[2] / "problems" / "frames.json"
 
 if __name__ == "__main__":
     frames = json.loads(PATH.read_text(encoding="utf-8"))
-    for suite in (mw, lircmop, dascmop):
+    for suite in (mw, lircmop, dascmop, constrained_dtlz, wfg):
         for problem in suite.PROBLEMS:
-            if problem.name not in frames:
+            if problem.name not in frames and not problem.known_front:
                 frame = problem.frame(problem.objectives)
                 ideal, nadir = (
                     [round(value, 6) + 0.0 for value in end] for end in (frame.ideal, frame.nadir)
