@@ -39,15 +39,19 @@ class Case(NamedTuple):
     options: dict[str, Any]
 
 
+def suites_without_repair() -> Iterator[Case]:
+    for problem in sharing_programs(published_scores()):
+        yield Case(problem, "repair=False", 30, NO_REPAIR)
+
+
 def suites() -> Iterator[Case]:
-    for variant, options in (("repair=False", NO_REPAIR), ("mocboa-plus", PLUS)):
-        for problem in sharing_programs(published_scores()):
-            yield Case(problem, variant, 30, options)
+    for problem in sharing_programs(published_scores()):
+        yield Case(problem, "mocboa-plus", 10, PLUS)
 
 
 def competition() -> Iterator[Case]:
     for problem in sharing_programs(f"rwmop{number}" for number in range(1, 51)):
-        yield Case(problem, "mocboa-plus", 25 if problem.lower.size < 15 else 10, PLUS)
+        yield Case(problem, "mocboa-plus", 10, PLUS)
 
 
 def unseen() -> Iterator[Case]:
@@ -81,7 +85,8 @@ def unconstrained() -> Iterator[Case]:
 
 
 EXPERIMENTS: dict[str, Callable[[], Iterator[Case]]] = {
-    cases.__name__: cases for cases in (suites, competition, unseen, ablation, repair, unconstrained)
+    cases.__name__: cases
+    for cases in (suites, suites_without_repair, competition, unseen, ablation, repair, unconstrained)
 }
 
 
