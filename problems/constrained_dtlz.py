@@ -1,7 +1,7 @@
 """DTLZ under constraints.
 
 C-DTLZ: Jain and Deb (2014), IEEE Transactions on Evolutionary Computation 18(4).
-DC-DTLZ: Li, Chen, Fu and Yao (2019), IEEE Transactions on Evolutionary Computation 23(2), with pymoo's constants.
+DC-DTLZ: Li, Chen, Fu and Yao (2019), the same journal 23(2), with pymoo's constants.
 """
 
 from collections.abc import Callable

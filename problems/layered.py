@@ -146,7 +146,7 @@ def _dense_front(problem: Layered, objectives: int) -> np.ndarray:
                 outside = (broken(middle) & watched).any()
                 return jnp.where(outside, middle, ends[0]), jnp.where(outside, ends[1], middle)
 
-            far = jnp.where((_DEPTHS < near) | (on_grid & watched).any(1), _DEPTHS[-1], _DEPTHS).min()
+            far = jnp.where((near > _DEPTHS) | (on_grid & watched).any(1), _DEPTHS[-1], _DEPTHS).min()
             _, far = jax.lax.fori_loop(0, _HALVINGS, halve, (jnp.maximum(far - _DEPTHS[1], near), far))
             return jnp.where(watched.any(), far, near)
 

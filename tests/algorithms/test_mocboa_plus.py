@@ -1,16 +1,24 @@
 """mocboa-plus on problems with known answers. test_contract.py holds what every algorithm promises."""
 
+import shutil
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 import thin_shell
 from scipy.optimize import linprog
+from simulators import BOX, beam
 
 import mocboa_jax as mj
-from mocboa_jax.algorithms.mocboa_plus.goals import spread_weights
+from mocboa_jax.algorithms.mocboa_plus.goals import Scale, spread_weights
+from mocboa_jax.algorithms.mocboa_plus.yields import gains_of
 from mocboa_jax.engine.lanes import Lanes
 from mocboa_jax.engine.plan import make_plan
+from mocboa_jax.modelling.population import Population
+
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def on_shell(slope=1.0, **options):
@@ -62,6 +70,58 @@ def test_one_objective_under_many_badly_scaled_inequalities_reaches_the_linear_p
     result = mj.minimize(problem, "mocboa-plus", relations=["pareto"], **thin_shell.RUNS)
     best = linprog(costs, rows, limits, bounds=(-9, 9)).fun
     np.testing.assert_allclose(result.f[0, :, 0, 0], best, rtol=1e-5)
+
+
+def test_without_derivatives_only_scouts_cross_a_wide_infeasible_shell():
+    def walled(x):
+        depth = 10 * jnp.sum((x[1:] - 0.3) ** 2)
+        return mj.Evaluation([x[0] + depth, 1 - x[0] + depth], g=[(depth - 0.05) * (4 - depth)])
+
+    problem = mj.Problem(walled, [0] * 12, [1] * 12)
+    runs = {"relations": ["pareto"], "seeds": 3, "evaluations": 10_000, "repair": False}
+    nearest = [
+        np.nanmin(mj.minimize(problem, "mocboa-plus", scouting=share, **runs).f[0].sum(-1), axis=1)
+        for share in (0.3, 0.0)
+    ]
+    assert (nearest[0] < 1.01).all() and (nearest[1] > 8.99).all()
+
+
+def test_a_gain_is_the_lead_on_the_archive_or_the_share_of_violation_removed():
+    def points(f, violation):
+        return Population(jnp.zeros((len(f), 1)), jnp.array(f, float), jnp.array(violation, float))
+
+    scale = Scale(jnp.zeros(2), jnp.array([1.0, 4.0]))
+    trials = points([[0.75, 3], [1, 1], [0, 0], [np.inf, np.inf]], [0, 0, 6, np.inf])
+    feasible = points([[0, 4], [1, 0], [np.inf, np.inf]], [0, 0, np.inf])
+    np.testing.assert_allclose(gains_of(trials, feasible, scale), [0.5, 0, 0, 0])
+    np.testing.assert_allclose(gains_of(trials, points([[0, 0]], [8]), scale), [1, 1, 0.5, 0])
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")
+def test_a_checkpoint_of_version_0_1_resumes_with_its_history(tmp_path):
+    folder = shutil.copytree(SAMPLES / "plus-checkpoint-1", tmp_path / "run")
+    with np.load(folder / "chunk-000000.npz") as state:
+        first_tenth = state["runs.record.history"][:, :, 0]
+    result = on_shell(checkpoint=folder)
+    assert (result.evaluations == 6001).all() and result.feasible.all()
+    assert np.isfinite(first_tenth).any()
+    np.testing.assert_array_equal(result.history_f[:, : first_tenth.shape[1], 0], first_tenth)
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")
+def test_ask_and_tell_of_version_0_1_goes_on_with_the_very_differences_that_it_had_asked_for(tmp_path):
+    folder = shutil.copytree(SAMPLES / "plus-ask-tell-checkpoint-1", tmp_path / "run")
+    runs = {"relations": ["pareto"], "seeds": 2, "population": 8, "evaluations": 200}
+    space = mj.Space(**BOX | {"upper": [0.7, 0.7, 3, 5]})
+    optimizer = mj.Optimizer(space, "mocboa-plus", checkpoint=folder, **runs)
+    x = optimizer.ask()
+    np.testing.assert_allclose(x, np.load(SAMPLES / "plus-ask-tell-next-ask.npy"), rtol=1e-12)
+    told = 32  # before the checkpoint
+    while len(x):
+        optimizer.tell(beam(x))
+        told += len(x)
+        x = () if optimizer.done else optimizer.ask()
+    assert optimizer.result().evaluations.sum() == told and optimizer.result().feasible.all()
 
 
 def exported(problem, dtype, platforms):

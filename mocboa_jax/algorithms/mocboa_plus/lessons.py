@@ -173,20 +173,22 @@ def _trials(
     copies = hurries | (imitates & (detail < _COPYING))
     copies_leader = (of_leader < _IN_HASTE["of leader"] * haste) & (cast.leader != cast.start)
     x, leader, a, b = (pick(points, rows) for rows in cast)
-    taught = choose(copies, choose(copies_leader, leader, a), learn(x, leader, a, b, factors))
+    model = choose(copies_leader, leader, a)
+    taught = choose(copies, model, learn(x, leader, a, b, factors))
 
     variables = x.shape[1]
-    share = jnp.where(practises, 0, jnp.where(imitates, size / 2 + _IN_HASTE["variables"] * haste, 1))
-    imitated = jnp.where(practises, -1, below(imitated, variables))
-    practised = jnp.where(
-        practises | (imitates & (also < syllabus.practice_share)), below(practised, variables), -1
-    )
-    share, imitated, practised = by_row((share, imitated, practised))
     index = jnp.arange(variables, dtype=np.int32)[None, :]
-    trial = jnp.where((mixing < share) | (index == imitated), taught, x)
+    some = jnp.where(practises, 0, size / 2 + _IN_HASTE["variables"] * haste)
+    share = jnp.where(practises | imitates, some, 1)
+    one_taught = jnp.where(practises, -1, below(imitated, variables))
+    trial = jnp.where((mixing < by_row(share)) | (index == by_row(one_taught)), taught, x)
+    takes_step = practises | (imitates & (also < syllabus.practice_share))
     stepped = practise(x, task.upper - task.lower, task.is_integer, reach, direction)
-    trial = jnp.where(index == practised, stepped, trial)
-    return into_box(trial, x, task.lower, task.upper, bound < _ONTO_BOUND), practises
+    trial = jnp.where(index == by_row(jnp.where(takes_step, below(practised, variables), -1)), stepped, trial)
+    trial = into_box(trial, x, task.lower, task.upper, bound < _ONTO_BOUND)
+    # Choices, bits and orders have no differences to learn from, so they are only copied and mutated.
+    rate = jnp.where(takes_step, 1, 0.5) / variables
+    return task.with_discrete_parts(trial, x, model, task.key, some, rate), practises
 
 
 def _slack(points: Population, task: Task) -> Array:
