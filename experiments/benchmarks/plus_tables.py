@@ -72,9 +72,7 @@ def repair() -> None:
 
 def unconstrained() -> None:
     rows = {(row["problem"], row["variant"]): row for row in read_rows("unconstrained")}
-    columns = [
-        (variant, score) for score in ("median", "mean", "worst") for variant in ("mocboa-plus", "nsga2")
-    ]
+    columns = [(variant, score) for score in ("mean", "worst") for variant in ("mocboa-plus", "nsga2")]
     problems = [problem for problem, variant in rows if variant == "nsga2"]
     table(
         ["Problem", *(f"{score.title()}, {variant}" for variant, score in columns)],
@@ -82,6 +80,45 @@ def unconstrained() -> None:
     )
 
 
+def suites() -> None:
+    published = published_scores()
+    columns = [{name: scores.ccmo / scores.best for name, scores in published.items()}]
+    for experiment in ("suites_without_repair", "suites"):
+        means = {row["problem"]: float(row["mean_competition_hv"]) for row in read_rows(experiment)}
+        columns.append({name: means[name] / scores.best for name, scores in published.items()})
+    lines = [
+        [name, f"{scores.best:g}", scores.best_by, *(f"{column[name]:.3f}" for column in columns)]
+        for name, scores in published.items()
+    ]
+    lines += [
+        ["Mean", "", "", *(f"{statistics.fmean(column.values()):.3f}" for column in columns)],
+        ["Least", "", "", *(f"{min(column.values()):.3f}" for column in columns)],
+        [
+            "At 0.99 or more",
+            "",
+            "",
+            *(str(sum(one >= 0.99 for one in column.values())) for column in columns),
+        ],
+    ]
+    table(["Problem", "Best published", "By", "CCMO, published", "`repair=False`", "With repair"], lines)
+
+
+def unseen() -> None:
+    table(
+        ["Problem", "Mean", "Worst"],
+        [[row["problem"], cell(row, "mean"), cell(row, "worst")] for row in read_rows("unseen")],
+    )
+
+
+def small_budget() -> None:
+    labels = ("mocboa-plus", "pymoo NSGA-II")
+    lines = [
+        [row["problem"], *(f"{float(row[one]):.3f} ± {float(row[one + ' error']):.3f}" for one in labels)]
+        for row in read_rows("small_budget")
+    ]
+    table(["Problem", *labels], lines)
+
+
 if __name__ == "__main__":
-    for show in (competition, unconstrained, ablation, repair):
+    for show in (suites, unseen, competition, small_budget, unconstrained, ablation, repair):
         show()
