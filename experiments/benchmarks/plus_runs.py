@@ -51,7 +51,7 @@ def suites() -> Iterator[Case]:
 
 def competition() -> Iterator[Case]:
     for problem in sharing_programs(f"rwmop{number}" for number in range(1, 51)):
-        yield Case(problem, "mocboa-plus", 10, PLUS)
+        yield Case(problem, "mocboa-plus", 10 if problem.lower.size < 15 else 6, PLUS)
 
 
 def unseen() -> Iterator[Case]:

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Iterable, Sequence
 
+from mocboa_problems.published import published_scores
 from mocboa_problems.rwmop.published import published_results
 from plus_runs import read_rows
 
@@ -29,7 +30,8 @@ def best_published(problem: str) -> list[str]:
 def competition() -> None:
     targets = {row["problem"]: row for row in read_rows("targets")}
     rows = [row | targets[row["problem"]] for row in read_rows("competition")]
-    scores = ("mean", "median", "worst", "pymoo_nsga2", "prototype")
+    rows.sort(key=lambda row: int(row["problem"].removeprefix("rwmop")))
+    scores = ("mean", "worst", "pymoo_nsga2")
     lines = [
         [
             row["problem"].removeprefix("rwmop"),
@@ -42,7 +44,7 @@ def competition() -> None:
     ]
     scored = [row for row in rows if mj.get_problem(row["problem"]).benchmark.scored]
     means = [f"{statistics.fmean(float(row[name]) for row in scored):.4f}" for name in scores]
-    header = ["Problem", "Mean", "Median", "Worst", "pymoo NSGA-II", "Prototype", "Jacobians"]
+    header = ["Problem", "Mean", "Worst", "pymoo NSGA-II", "Jacobians"]
     header += ["`competition_hv`", "Best published", "By"]
     table(header, [*lines, [f"Mean of {len(scored)}", *means, *[""] * 4]])
     feasible, runs = (sum(int(row[name]) for row in rows) for name in ("feasible_runs", "runs"))
@@ -64,7 +66,7 @@ def ablation() -> None:
 
 def repair() -> None:
     rows = read_rows("repair") + read_rows("competition")
-    cells = {(row["problem"], row["variant"]): cell(row, "median") for row in rows}
+    cells = {(row["problem"], row["variant"]): cell(row, "mean") for row in rows}
     variants = ("nsga2", "nsga2 with repair", "mocboa-plus")
     problems = [problem for problem, variant in cells if variant == "nsga2 with repair"]
     table(["Problem", *variants], [[name, *(cells[name, one] for one in variants)] for name in problems])
