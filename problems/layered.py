@@ -135,7 +135,7 @@ def _dense_front(problem: Layered, objectives: int) -> np.ndarray:
         def broken(depth: Array) -> Array:
             return jnp.hstack([jnp.zeros(1), *problem.image(*problem.ray(position, depth))[1]]) > _ROUNDING
 
-        on_grid = jax.vmap(broken)(_DEPTHS)
+        on_grid = jax.vmap(broken)(jnp.asarray(_DEPTHS))
 
         def pass_broken(_: int, near: Array) -> Array:
             """Go to where those that are broken here hold: the strip where all hold may miss the grid."""
