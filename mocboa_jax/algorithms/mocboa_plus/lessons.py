@@ -24,6 +24,7 @@ _COPYING = 0.6  # the share of imitations that copy a partner; the others take p
 _ONTO_BOUND = 0.6
 _REPORTING = 0.02  # the share of scouts' trials that may be repaired for the archive
 _BAND = 0.95  # of the tolerance; the rest is room for Newton's error
+_UNHINDERED = 8  # with no infeasible region to get round, haste pays in runs this many times longer
 # At full haste: the chefs' share from the start, more copying for each share of imitation, the share of
 # copies that are of the leader, and more of the variables copied.
 _IN_HASTE = {"chefs": 0.35, "copying": 1.8, "of leader": 0.6, "variables": 0.25}
@@ -88,7 +89,8 @@ def plan_lessons(
         slack[:count].shape,
     )
     # A run that can afford few iterations has no time to keep its options open.
-    haste = jnp.minimum(syllabus.short_run * task.progress / jnp.maximum(task.iteration, 1), 1)
+    short_run = syllabus.short_run * (1 if task.sizes.inequalities + task.sizes.equalities else _UNHINDERED)
+    haste = jnp.minimum(short_run * task.progress / jnp.maximum(task.iteration, 1), 1)
     roles = roles_of(scouting, syllabus.scouting, task)
     is_chef = (role < _chef_share(yields, haste, syllabus, task)) & (archive.violation[0] == 0)
 
