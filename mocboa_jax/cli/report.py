@@ -9,13 +9,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--against", metavar="VARIANT", help="mark the others against this one (default: the first in rank)"
     )
+    parser.add_argument(
+        "--measure",
+        default="hypervolume",
+        metavar="NAME",
+        help="to compare runs by: hypervolume (default), igd, igd-plus, epsilon, feasible or competition-hv",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..report.write import report_folder
     from ..results.plots.style import printable
 
-    path, answer = report_folder(arguments.folder, arguments.against, progress=True)
+    path, answer = report_folder(arguments.folder, arguments.against, arguments.measure, progress=True)
     notes = [f"Note: {caution}" for caution in answer.cautions]
     lines = map(printable, [answer.headline, *answer.evidence, *notes, "", f"Report: {path}"])
     print(*lines, sep="\n")

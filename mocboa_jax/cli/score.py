@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, whole_number
+from ..scoring.text_numbers import DECIMAL_MARKS
 from .columns import lined_up
-
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("front", type=Path, metavar="FRONT.csv", help="columns x1.. or f1.., one point a row")
-    parser.add_argument("--problem", required=True, metavar="P", help="a name, or file.py:attribute")
+    parser.add_argument(
+        "--problem", metavar="P", help="a name, or file.py:attribute; or give --reference alone"
+    )
     parser.add_argument(
         "--option",
         action="append",
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of a benchmark, as for `mocboa run`",
     )
     parser.add_argument(
-        "--reference", metavar="F1,F2,..", help="also give the hypervolume at this point, in your own signs"
+        "--reference", metavar="F1,F2,..", help="give the hypervolume at this point, in your own signs"
     )
     reading = parser.add_argument_group("where the file leaves a doubt")
     reading.add_argument(
@@ -32,28 +33,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the columns in order, in place of a header: x (all variables), f (all objectives), x,f, "
         "or single names, with _ for a column to ignore",
     )
-    reading.add_argument("--decimal", choices=_DECIMAL_MARKS, help="the decimal mark")
+    reading.add_argument("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     reading.add_argument("--skip", type=float, metavar="N", help="ignore the first N lines")
     reading.add_argument("--encoding", help="such as cp1250; UTF-8, UTF-16 and UTF-32 are recognised")
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..modelling.loading import load_problem
-    from ..modelling.problem import Problem
+    from ..scoring.front_checks import known_objectives
     from ..scoring.front_file import read_front
     from ..scoring.front_scores import score_front
     from ..scoring.text_table import MAX_LINES
 
     reference = None if arguments.reference is None else _reference_point(arguments.reference)
-    problem = load_problem(arguments.problem, **dict(map(_option, arguments.option)))
-    # A black box shows its objectives only by being evaluated.
-    names = problem.objective_names if isinstance(problem, Problem) else problem.describe()["objective_names"]
+    if arguments.problem is not None:
+        problem = load_problem(arguments.problem, **dict(map(_option, arguments.option)))
+        variables, objectives = problem.variable_names, known_objectives(problem)
+    elif reference and not arguments.option:
+        problem, variables, objectives = None, (), tuple(f"f{n + 1}" for n in range(len(reference)))
+    else:
+        raise InputError("--option needs --problem" if reference else "give --problem, --reference or both")
     front = read_front(
         arguments.front,
-        problem.variable_names,
-        names or (),
+        variables,
+        objectives,
         columns=arguments.columns,
-        decimal=_DECIMAL_MARKS.get(arguments.decimal),
+        decimal=DECIMAL_MARKS.get(arguments.decimal),
         skip=None if arguments.skip is None else whole_number("--skip", arguments.skip, 0, MAX_LINES),
         encoding=arguments.encoding,
     )

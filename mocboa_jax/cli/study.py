@@ -13,6 +13,8 @@ from .columns import lined_up
 if TYPE_CHECKING:
     from ..studies.outcome import StudyOutcome
 
+_NOTES_SHOWN = 8
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -47,10 +49,15 @@ def execute(arguments: argparse.Namespace) -> int:
     with Team():  # a file may be missing on one host alone
         study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
         work = arguments.out and find_work(study, arguments.out)
-    size = f"{len(study.problems)} problems x {len(study.variants)} variants x {len(study.seeds):,} seeds"
+    own = len(study.variants) - len(study.imports)
+    size = f"{len(study.problems)} problems x {own} variants x {len(study.seeds):,} seeds"
     heading = f"{study.title}: {size} = {study.runs:,} runs" + (f", {work.runs:,} to compute" if work else "")
     if leads:
-        print(heading, file=sys.stdout if arguments.check else sys.stderr)
+        lines = [heading] if own else [f"{study.title}: nothing to run"]
+        for one in study.imports:
+            lines.append(f"{one.arm.label}: {sum(one.counts):,} imported runs on {len(one.runs)} problems")
+            lines += [f"  {note}" for note in one.notes[:_NOTES_SHOWN]]
+        print(*lines, sep="\n", file=sys.stdout if arguments.check else sys.stderr)
     if leads and work and work.outdated_runs:
         print(
             f"{work.outdated_runs:,} stored runs are of other problems, settings or code; they stay, unused",
@@ -64,6 +71,8 @@ def execute(arguments: argparse.Namespace) -> int:
     outcome, computed = complete(work, progress=True)
     if leads:
         _print_summary(outcome)
+        for warning in outcome.import_warnings:
+            print(f"mocboa: warning: {warning}", file=sys.stderr)
     print(f"computed {computed:,} runs; for tables and figures: mocboa report {work.folder}", file=sys.stderr)
     if lacking := sum(gap.runs for gap in outcome.gaps):
         print(f"mocboa: {lacking:,} runs failed; the same command tries them again", file=sys.stderr)
@@ -78,14 +87,16 @@ def _print_summary(outcome: "StudyOutcome") -> None:
     done = np.sum([problem.done.sum(1) for problem in outcome.problems], axis=0)
     feasible = np.sum([problem.feasible.sum(1) for problem in outcome.problems], axis=0)
     # A mean over problems that some variants lack would compare unlike things.
-    complete = [p for p in outcome.problems if p.scored and p.best is None and p.done.all()]
+    lacking = {gap.problem for gap in outcome.gaps}
+    complete = [p for p in outcome.problems if p.name not in lacking and p.done.any(axis=1).all()]
+    complete = [p for p in complete if p.scored and p.best is None]
     columns = {"variant": [variant.name for variant in outcome.variants], "runs": done, "feasible": feasible}
-    if fixed := [p.hypervolume for p in complete if p.frame_is_fixed]:
-        means = np.mean(fixed, axis=(0, 2))
+    if fixed := [np.nanmean(p.hypervolume, axis=1) for p in complete if p.frame_is_fixed]:
+        means = np.mean(fixed, axis=0)
         columns[f"mean hypervolume on {len(fixed)} problems"] = [f"{mean:.4f}" for mean in means]
-    shared = [p.hypervolume for p in complete if not p.frame_is_fixed and p.hypervolume.any()]
+    shared = [p.hypervolume for p in complete if not p.frame_is_fixed and p.feasible.any()]
     if shared and len(outcome.variants) > 1:
-        means = np.mean([against_best(volumes, volumes) for volumes in shared], axis=(0, 2))
+        means = np.mean([np.nanmean(against_best(volumes, volumes), axis=1) for volumes in shared], axis=0)
         heading = f"against the best run, on {len(shared)} problems with no fixed scale"
         columns[heading] = [f"{mean:z.2%}" for mean in means]
     print(lined_up([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))

@@ -22,7 +22,7 @@ _VALUES_AT_ONCE = 2**17
 # as n^(M-2), and at these sizes it overtakes that of the approximation.
 _EXACT_POINTS = {5: 5_000, 6: 300, 7: 100, 8: 50, 9: 30, 10: 25}
 _EXACT_POINTS_BEYOND = 12
-_APPROXIMATION_SAMPLES = 2**16
+APPROXIMATION_SAMPLES = 2**16
 
 
 def relative_hv(f: ArrayLike, frame: Frame) -> float:
@@ -144,4 +144,4 @@ def _unit_volume(points: np.ndarray) -> float:
         points = moocore.filter_dominated(points)
     if is_exact(len(points), objectives):
         return float(moocore.hypervolume(points, ref=reference))
-    return float(moocore.hv_approx(points, ref=reference, nsamples=_APPROXIMATION_SAMPLES))
+    return float(moocore.hv_approx(points, ref=reference, nsamples=APPROXIMATION_SAMPLES))

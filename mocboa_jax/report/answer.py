@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..studies.measures import HYPERVOLUME
 from ..studies.statistics import LEVEL, seeds_needed
 from ..studies.statistics_of_study import Ranking, StudyStatistics
 from .wording import counted, fixed, listed, number, p_value, percent, score
@@ -72,7 +73,7 @@ def _headline(study: StudyStatistics, ranking: Ranking, no: str = "No") -> str:
     if len(ranking.variants) == 1:
         feasible = percent(ranking.feasible_share[0])
         return f"Only {leaders[0]} has been run, so nothing is compared: {feasible} of its runs are feasible."
-    lead = f"the best mean {problems[0].measure if len(problems) == 1 else 'rank'}"
+    lead = f"the best mean {problems[0].measure.words if len(problems) == 1 else 'rank'}"
     if len(leaders) > 1:
         return f"{no} single variant wins: {listed(leaders)} share {lead} {where}."
     rivals = _rivals(study, ranking)
@@ -100,7 +101,8 @@ def _evidence(study: StudyStatistics, ranking: Ranking) -> list[str]:
         mean = "Against the best run, the mean" if problem.only_compares else "The mean"
         return [
             f"{mean} is {means[0]} for {names[first]} and {means[1]} for {names[second]}, which comes next "
-            f"(rank-sum test with Holm's correction, p {_equals(problem.tests.p_holm[first, second])}). "
+            f"({study.measure.test} with Holm's correction, "
+            f"p {_equals(problem.tests.p_holm[first, second])}). "
             f"A run of the first beats one of the second {percent(problem.tests.effect[first, second])} "
             "of the time, with ties counting half."
         ]
@@ -112,8 +114,9 @@ def _evidence(study: StudyStatistics, ranking: Ranking) -> list[str]:
             f"{name} finds that the variants differ (p {_equals(test.p)}); two mean ranks differ "
             f"significantly if they are more than {fixed(test.critical_difference, 2)} apart."
         )
+    by = "" if study.measure is HYPERVOLUME else f" by {study.measure.words}"
     ranks = (
-        f"The mean rank is {fixed(test.mean_ranks[0], 2)} for {names[first]} and "
+        f"The mean rank{by} is {fixed(test.mean_ranks[0], 2)} for {names[first]} and "
         f"{fixed(test.mean_ranks[1], 2)} for {names[second]}, which comes next."
     )
     volumes = ranking.mean_hypervolume
@@ -170,6 +173,16 @@ def _cautions(study: StudyStatistics) -> list[str]:
             f"There is no fixed scale for {listed(unscaled, 8)}. Hypervolume is shown against the best of "
             "this study's runs there, which compares them and does not say how good they are."
         )
+    if rough := [problem.name for problem in study.problems if problem.is_approximate]:
+        cautions.append(
+            f"Hypervolume is approximated on {listed(rough, 8)}, where exact values are too dear."
+        )
+    if own := [problem.name for problem in study.problems if problem.has_own_reference]:
+        cautions.append(
+            f"The study holds no true front for {listed(own, 8)}. Distances there are from the best points "
+            "of its own runs, in units of their range, which compares the runs and does not grade them."
+        )
+    cautions += _imports(study)
     if ignoring := [variant.name for variant in outcome.variants if variant.ignores_constraints]:
         cautions.append(
             f"Constraints were ignored by {listed(ignoring)}. Ranks and tests count only the points that "
@@ -178,9 +191,27 @@ def _cautions(study: StudyStatistics) -> list[str]:
     return cautions
 
 
+def _imports(study: StudyStatistics) -> list[str]:
+    outcome = study.outcome
+    if not outcome.imports:
+        return []
+    lines = [f"Imported, so their budgets and settings are unchecked: {listed([*outcome.imports], 8)}."]
+    archive = outcome.settings.get("archive")
+    for name in outcome.imports:
+        most = max(p.imported[name].most_points for p in outcome.problems if name in p.imported)
+        if isinstance(archive, int) and most > 1.1 * archive:
+            lines.append(
+                f"{name} has fronts of up to {most:,} points, and the runs made here {archive:,}: more "
+                "points score better."
+            )
+    return lines + [f"{warning}{'' if warning[-1] == '?' else '.'}" for warning in outcome.import_warnings]
+
+
 def _gaps(study: StudyStatistics) -> list[str]:
     done = [problem.done for problem in study.outcome.problems]
-    total, finished = sum(runs.size for runs in done), sum(int(runs.sum()) for runs in done)
+    own = [not variant.imported for variant in study.outcome.variants]
+    total = len(done) * sum(own) * len(study.outcome.problems[0].seeds)
+    finished = sum(int(runs[own].sum()) for runs in done)
     if finished == total:
         return []
     lines = [

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 from ..files import replacing
 from ..results.plots.style import Picture
-from .markup import Table, as_html, as_latex, as_markdown, text
+from .markup import Table, as_html, as_latex, as_markdown, latex_text, text
 
 _LISTING = ".written"
 _OWN_FILE = re.compile(r"(tables|figures)/[a-z0-9-]+\.(csv|md|tex|pdf)")
@@ -51,6 +51,7 @@ class Assets:
         pdf = io.BytesIO()
         picture.figure.savefig(pdf, format="pdf", metadata=_UNDATED)
         self.write(f"figures/{stem}.pdf", pdf.getvalue())
+        self.write(f"figures/{stem}-caption.tex", latex_text(picture.caption) + "%\n")
         return _as_html(picture, f"figures/{stem}.pdf")
 
     def problem_figure(self, picture: Picture) -> str:

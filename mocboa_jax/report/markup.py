@@ -23,9 +23,10 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        '"': r"\textquotedbl{}",
+        '"': r"\texttt{\char34}",
         "`": r"\textasciigrave{}",
-        "†": r"\dag{}",
+        "†": r"$\dagger$",
+        "‡": r"$\ddagger$",
         MINUS: "$-$",
         # pdfLaTeX has no Greek in text, and this field's names are full of it.
         **{
@@ -81,26 +82,32 @@ def as_html(table: Table) -> str:
     )
 
 
-def as_markdown(table: Table) -> str:
-    def plain(words: str) -> str:
-        # An underscore inside a word starts nothing; :// @ and www. would start a link.
-        special = r"[\\`*\[\]<>|~$&#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\."
-        return re.sub(special, r"\\\g<0>", printable(words))
+def markdown_text(words: str) -> str:
+    # An underscore inside a word starts nothing; :// @ and www. would start a link.
+    special = r"[\\`*\[\]<>|~$&#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\."
+    return re.sub(special, r"\\\g<0>", printable(words))
 
+
+def as_markdown(table: Table) -> str:
     def row(cells: Sequence[str]) -> str:
-        marked = (f"**{plain(cell).strip()}**" if isinstance(cell, Strong) else plain(cell) for cell in cells)
+        marked = (
+            f"**{markdown_text(cell).strip()}**" if isinstance(cell, Strong) else markdown_text(cell)
+            for cell in cells
+        )
         return f"| {' | '.join(marked)} |"
 
     rule = "|".join(":--" if column in table.text_columns else "--:" for column in range(len(table.header)))
     rows = [row(cells) for group in table.groups for cells in group]
-    return "\n".join([f"Table: {plain(table.caption)}", "", row(table.header), f"|{rule}|", *rows, ""])
+    return "\n".join(
+        [f"Table: {markdown_text(table.caption)}", "", row(table.header), f"|{rule}|", *rows, ""]
+    )
 
 
 def as_latex(table: Table) -> str:
     widths = _latex_widths(table)
 
     def row(cells: Sequence[str]) -> str:
-        return " & ".join(map(_latex, cells, widths)) + r" \\"
+        return " & ".join(map(latex_text, cells, widths)) + r" \\"
 
     columns = "".join(_latex_column(width, index in table.text_columns) for index, width in enumerate(widths))
     head = f"\\toprule\n{row(table.header)}\n\\midrule"
@@ -110,7 +117,7 @@ def as_latex(table: Table) -> str:
             r"% Needs \usepackage[T1]{fontenc} and \usepackage{array,booktabs,longtable}.",
             r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}",
             rf"\begin{{longtable}}{{{columns}}}",
-            rf"\caption{{{_latex(table.caption, 40)}}}\label{{tab:{table.name}}} \\",
+            rf"\caption{{{latex_text(table.caption, 40)}}}\label{{tab:{table.name}}} \\",
             *(head, r"\endfirsthead", head, r"\endhead", r"\bottomrule", r"\endfoot", body),
             r"\end{longtable}\endgroup",
             "",
@@ -118,7 +125,7 @@ def as_latex(table: Table) -> str:
     )
 
 
-def _latex(words: str, width: int | None) -> str:
+def latex_text(words: str, width: int | None = None) -> str:
     pieces = _pieces(words, width) if width else [words]
     marked = r"\allowbreak{}".join(printable(piece).translate(_LATEX) for piece in pieces)
     marked = re.sub(r"([-',])(?=\1)", r"\1{}", marked)  # -- would become a dash

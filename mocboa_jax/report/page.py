@@ -12,41 +12,40 @@ from . import tables
 from .ablation import heat_map_figure, heat_maps
 from .answer import Answer
 from .assets import Assets
+from .convergence import convergence_figure
 from .markup import Table, as_html, text
+from .method import method
+from .panels import attainment_figure, fronts_figure
+from .paper_files import write_comparison, write_method
 from .problem_figure import problem_figure
 from .rank_figure import critical_difference_figure
+from .selection import shown_variants
 from .wording import counted, listed
 
 _MOST_OPEN_PROBLEMS = 3
 _MOST_OPEN_ROWS = 25
 _MOST_HEAT_MAPS = 24
+_MOST_NOTES = 20
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_METHOD = (
-    "Runs are compared by hypervolume in one frame a problem: the suite's fixed frame, or else one around "
-    "all of that problem's runs. With one objective they are compared by its best feasible value. An "
-    "infeasible run scores a hypervolume of 0, or ranks last, and is never dropped.",
+_READING = (
     "In a fixed frame, a hypervolume of 1 is that of the best known front, and a feasible front that lies "
     "wholly beyond the frame scores 0.",
-    "On one problem: two-sided Wilcoxon rank-sum tests at the 5% level, with Holm's correction over "
-    "all pairs of variants on that problem. There is no correction across problems or families. "
-    "No significant difference does not mean no difference, and a significant one "
-    "may be too small to matter.",
+    "No significant difference does not mean no difference, and a significant one may not matter.",
     "The effect size A (Vargha and Delaney) is the chance that a run of the variant beats a run of the one "
-    "it is compared with, ties counting half. SD is the sample's standard deviation.",
-    "Over problems: variants are ranked by their mean on each, and the ranks go into Friedman's test (the "
-    "sign test for two variants), then Nemenyi's critical difference, both at 5%.",
+    "it is compared with, ties counting half.",
     "The performance score is the share of the other variants that are significantly better, by uncorrected "
-    "rank-sum tests, averaged over the problems. 0 is best.",
+    "tests, averaged over the problems. 0 is best.",
 )
 
 
 def page(study: StudyStatistics, answer: Answer, assets: Assets, on_problem: Callable[[], object]) -> str:
     sections = {
+        "Comparison": _comparison(study, assets),
         "Ranking": "".join(_rankings(study, assets)),
         "Ablation": "".join(_ablation(study, assets)),
         "Tables": "".join(_family_tables(study, assets)),
         "Problems": "".join(_problems(study, assets, on_problem)),
-        "Method": _method(study),
+        "Method": _method(study, assets),
     }
     sections = {title: content for title, content in sections.items() if content}
     if len(study.problems) == 1:  # its figure then says more than any ranking
@@ -88,11 +87,33 @@ def _table(assets: Assets, table: Table) -> str:
 def _extent(study: StudyStatistics) -> str:
     outcome = study.outcome
     used = np.concatenate([problem.outcome.evaluations[problem.outcome.done] for problem in study.problems])
+    extent = f"{counted(len(outcome.problems), 'problem')}, {counted(len(outcome.variants), 'variant')}"
+    if outcome.imports:
+        extent += f" ({len(outcome.imports)} imported)"
+    if not len(used := used[used > 0]):
+        return extent
     budget = f"{used.min():,}" if used.min() == used.max() else f"{used.min():,} to {used.max():,}"
-    return (
-        f"{counted(len(outcome.problems), 'problem')}, {counted(len(outcome.variants), 'variant')}, "
-        f"{counted(len(outcome.problems[0].seeds), 'seed')}; {budget} evaluations a run"
+    return f"{extent}, {counted(len(outcome.problems[0].seeds), 'seed')}; {budget} evaluations a run"
+
+
+def _comparison(study: StudyStatistics, assets: Assets) -> str:
+    first, *rest = write_comparison(study, assets)
+    return first + (_folded(counted(len(rest), "more part"), "".join(rest)) if rest else "")
+
+
+def _printed_figures(study: StudyStatistics, problem: ProblemStatistics, assets: Assets) -> str:
+    outcome, shown = problem.outcome, shown_variants(problem, study.reference)
+    kinds = [
+        ("fronts", fronts_figure, len(outcome.signs) > 1),
+        ("attainment", attainment_figure, len(outcome.signs) == 2),
+        ("convergence", convergence_figure, outcome.history_evaluations[shown.variants].any()),
+    ]
+    figures = (
+        assets.figure(assets.stem(kind, problem.name), draw(problem, shown))
+        for kind, draw, applies in kinds
+        if applies
     )
+    return f'<div class="columns">{"".join(figures)}</div>'
 
 
 def _stem(assets: Assets, kind: str, contest: Contest) -> str:
@@ -160,6 +181,7 @@ def _problems(study: StudyStatistics, assets: Assets, on_problem: Callable[[], o
             content = "<p>No run found a feasible point, so there is nothing to draw.</p>"
             if problem.outcome.feasible.any():
                 content = assets.problem_figure(problem_figure(problem, study.reference))
+                content += _printed_figures(study, problem, assets)
             table = tables.problem_table(study, assets.stem("problem", problem.name), problem)
             # With few variants, the family's table is the one to print.
             content += as_html(table) if tables.variants_fit_columns(study) else _table(assets, table)
@@ -180,16 +202,22 @@ def _verdict(study: StudyStatistics, problem: ProblemStatistics) -> str:
     return "all tie" if len(best) == len(ran) else f"no clear winner; best mean: {listed(best, 3)}"
 
 
-def _method(study: StudyStatistics) -> str:
+def _method(study: StudyStatistics, assets: Assets) -> str:
+    paragraphs = method(study)
+    write_method(paragraphs, assets)
     facts = {**study.outcome.settings, **study.outcome.versions}
     rows = [
         [name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
         for name, value in facts.items()
         if value is not None
     ]
+    for name, source in study.outcome.imports.items():
+        rows.append([name, " ".join([f"Read from {source.source}.", *source.reading[:_MOST_NOTES]])])
     table = Table("", "How the runs were made.", ["Setting", "Value"], [rows], text_columns=(0, 1))
     files = (
         "<p>Beside this page, <code>tables/</code> has the tables as LaTeX and Markdown and the numbers "
         "as CSV, and <code>figures/</code> has the figures as PDF.</p>"
     )
-    return _paragraphs(_METHOD) + files + as_html(table)
+    return (
+        f"{_paragraphs(paragraphs)}<h3>Reading this page</h3>{_paragraphs(_READING)}{files}{as_html(table)}"
+    )

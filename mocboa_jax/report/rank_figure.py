@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..results.plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
 from ..studies.statistics_of_study import Ranking, StudyStatistics
+from .comparison import IMPORTED, marked_name
 
 _MOST_VARIANTS = 16
 
@@ -25,7 +26,7 @@ def undivided_groups(beats: np.ndarray) -> list[tuple[int, int]]:
 def critical_difference_figure(study: StudyStatistics, ranking: Ranking) -> Picture:
     ranks = ranking.test.mean_ranks[:_MOST_VARIANTS]
     difference, count = ranking.test.critical_difference, len(ranks)
-    names = [label(name, 26, lines=3) for name in study.names(ranking.variants[:count])]
+    names = [label(marked_name(study, variant), 26, lines=3) for variant in ranking.variants[:count]]
     groups = undivided_groups(ranking.beats[:count, :count])
     low, high = 1, count if count == len(ranking.variants) else math.ceil(ranks[-1]) + 1
 
@@ -64,9 +65,12 @@ def critical_difference_figure(study: StudyStatistics, ranking: Ranking) -> Pict
         line([ranks[first] - 0.03 * inch, ranks[last] + 0.03 * inch], [0.11 + 0.09 * row] * 2, 3, "#0072B2")
 
     caption = (
-        f"Mean ranks over {len(ranking.problems):,} problems, best on the left. A blue bar joins variants "
-        "that are not significantly different (Nemenyi's test)."
+        f"Mean ranks by {study.measure.words} over {len(ranking.problems):,} problems, best on the left."
     )
+    if groups:
+        caption += " A blue bar joins variants that are not significantly different (Nemenyi's test)."
+    if any(study.outcome.variants[variant].imported for variant in ranking.variants[:count]):
+        caption += f" {IMPORTED} Imported."
     if count < len(ranking.variants):
         caption += f" Shown: the best {count} of {len(ranking.variants):,}."
     return Picture(figure, caption)

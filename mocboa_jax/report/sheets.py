@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..files import spreadsheet_text
+from ..studies.measures import FEASIBLE, MEASURES
 from ..studies.statistics import Summary, performance_scores, rank_sum_tests, summarise
 from ..studies.statistics_of_study import StudyStatistics
 from .tables import FEW_VARIANTS, OTHER_MEASURES
@@ -18,11 +19,11 @@ _VERDICTS = {"+": "better", "=": "undecided", "-": "worse"}  # a spreadsheet wou
 
 def sheets(study: StudyStatistics) -> dict[str, str]:
     """The text of each CSV file, by its name."""
-    makers = {"summary": _summary, "tests": _tests, "ranks": _ranks}
-    return {name: _as_csv(rows(study)) for name, rows in makers.items()}
+    makers = {"summary": _summary, "tests": _tests, "ranks": _ranks, "runs": _runs}
+    return {name: as_csv(rows(study)) for name, rows in makers.items()}
 
 
-def _as_csv(rows: Iterable[Sequence[object]]) -> str:
+def as_csv(rows: Iterable[Sequence[object]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
     return buffer.getvalue()
@@ -38,7 +39,7 @@ def _summary(study: StudyStatistics) -> _Rows:
     yield ["problem", "family", "variant", "measure", "runs", "feasible_share", *Summary._fields]
     for problem in study.problems:
         outcome = problem.outcome
-        measures = {problem.measure.replace(" ", "_"): problem.summaries}
+        measures = {problem.measure.field: problem.summaries}
         for measure in OTHER_MEASURES:
             if (scores := getattr(outcome, measure)) is not None:
                 measures[measure] = [summarise(runs) for runs in scores]
@@ -46,6 +47,31 @@ def _summary(study: StudyStatistics) -> _Rows:
             for variant, name in enumerate(study.variants):
                 runs = outcome.done[variant].sum(), problem.feasible_share[variant]
                 yield [problem.name, outcome.family, name, measure, *runs, *summaries[variant]]
+
+
+def _runs(study: StudyStatistics) -> _Rows:
+    """Every measure of every finished run. An infeasible run's distances are inf."""
+    measures = [measure for measure in MEASURES.values() if measure is not FEASIBLE]
+    others = ["best", *(name for name in OTHER_MEASURES if name != "competition_hv")]
+    others = [name for name in others if any(getattr(p.outcome, name) is not None for p in study.problems)]
+    yield [
+        *("problem", "variant", "run", "imported", "evaluations", "feasible"),
+        *(*(measure.field for measure in measures), *others, "hypervolume_is", "reference_front"),
+    ]
+    for problem in (problem.outcome for problem in study.problems):
+        columns = [*(measure.of(problem) for measure in measures), *(getattr(problem, n) for n in others)]
+        kinds = ["", ""]
+        if problem.best is None:
+            is_true = problem.distances and problem.distances.front_is_true
+            kinds = ["approximate" if problem.approximated else "exact", "true" if is_true else "all runs"]
+        for row, column in np.argwhere(problem.done):
+            name, place = problem.variants[row], (row, column)
+            if facts := problem.imported.get(name):
+                run = [facts.names[column], True, study.outcome.imports[name].evaluations]
+            else:
+                run = [problem.seeds[column], False, problem.evaluations[place]]
+            scores = [None if values is None else values[place] for values in columns]
+            yield [problem.name, name, *run, problem.feasible[place], *scores, *kinds]
 
 
 def _tests(study: StudyStatistics) -> _Rows:

@@ -8,6 +8,7 @@ import numpy as np
 from ..studies.statistics import summarise
 from ..studies.statistics_of_study import Contest, ProblemStatistics, StudyStatistics
 from .answer import certainty, wins
+from .comparison import INFEASIBLE, MISSING, is_best
 from .markup import Strong, Table
 from .wording import MINUS, NOTHING, counted, deviation, fixed, listed, number, p_value, percent, score
 
@@ -16,6 +17,7 @@ _MOST_HEADER_LETTERS = 120
 _COLUMNS_IN_A_PART = 5
 _STATISTICS = ("Best", "Worst", "Mean", "Median", "SD", "Feasible")
 _MARKS = f"+/=/{MINUS}"
+_MEANINGS = {"+": "significantly better", MINUS: "significantly worse", "=": "no significant difference"}
 
 # Fields of ProblemOutcome that are shown beside the ranked measure.
 OTHER_MEASURES = {
@@ -45,11 +47,14 @@ def ranking_table(study: StudyStatistics, name: str, contest: Contest) -> Table:
     }
     columns = {head: cells for head, cells in columns.items() if set(cells) != {NOTHING}}
     caption = (
-        f"{_entrants(contest)} on {counted(len(ranking.problems), 'problem')}. "
-        "For rank and performance score, lower is better. "
-        f"{_MARKS} counts the problems on which a variant is significantly better than "
-        f"{study.variants[reference]}, not significantly different, and significantly worse."
+        f"{_entrants(contest)} on {counted(len(ranking.problems), 'problem')}, by {study.measure.words}. "
+        "For rank and performance score, lower is better."
     )
+    if _MARKS in columns:
+        caption += (
+            f" {_MARKS} counts the problems on which a variant is significantly better than "
+            f"{study.variants[reference]}, not significantly different, and significantly worse."
+        )
     return Table(name, caption, list(columns), [list(zip(*columns.values(), strict=True))])
 
 
@@ -78,11 +83,16 @@ def means_tables(
     study: StudyStatistics, name: str, family: str, problems: Sequence[ProblemStatistics]
 ) -> Iterator[Table]:
     cells = [[_marked_mean(study, p, variant) for variant in range(len(study.variants))] for p in problems]
-    caption = (
-        f"{family}: mean {_measures(problems)}, the best in bold. Against {study.variants[study.reference]}: "
-        f"+ significantly better, {MINUS} significantly worse, = neither. † Some runs are infeasible."
-    )
-    return _problems_by_variants(study, name, caption, problems, cells)
+    for table in _problems_by_variants(study, name, f"{family}: mean {_measures(problems)}", problems, cells):
+        shown = [cell for row in table.groups[0] for cell in row[1:]]
+        caption = table.caption + ", the best in bold" * any(isinstance(cell, Strong) for cell in shown) + "."
+        if used := [
+            f"{mark} {words}" for mark, words in _MEANINGS.items() if any(c[-1] == mark for c in shown)
+        ]:
+            caption += f" Against {study.variants[study.reference]}: {', '.join(used)}."
+        if any(INFEASIBLE in cell for cell in shown):
+            caption += f" {INFEASIBLE} Some runs are infeasible."
+        yield table._replace(caption=caption)
 
 
 def other_measure_tables(study: StudyStatistics, measure: str) -> Iterator[Table]:
@@ -94,7 +104,8 @@ def other_measure_tables(study: StudyStatistics, measure: str) -> Iterator[Table
         for problem, row in zip(problems, means, strict=True)
     ]
     if problems:
-        caption = f"Mean over the runs: {OTHER_MEASURES[measure]}. No rank or test on this page uses it."
+        caption = f"Mean over the runs: {OTHER_MEASURES[measure]}."
+        caption += " No rank or test on this page uses it." * (measure != study.measure.field)
         yield from _problems_by_variants(study, measure.replace("_", "-"), caption, problems, cells)
 
 
@@ -140,19 +151,10 @@ def _tally(problems: Sequence[ProblemStatistics], variant: int, reference: int) 
     return "/".join(str(marks.count(mark)) for mark in "+=-") if any(marks) else NOTHING
 
 
-def _is_best(problem: ProblemStatistics, variant: int) -> bool:
-    achieved = (
-        problem.feasible_share[variant]
-        if problem.outcome.best is not None
-        else problem.summaries[variant].mean
-    )
-    return problem.places[variant] == np.nanmin(problem.places) and achieved > 0
-
-
 def _statistics(problem: ProblemStatistics, variant: int) -> list[str]:
     summary = problem.summaries[variant]
     best, worst, mean, median = (score(problem, value) for value in summary[:4])
-    mean = Strong(mean) if _is_best(problem, variant) else mean
+    mean = Strong(mean) if is_best(problem, variant) else mean
     return [
         best,
         worst,
@@ -166,13 +168,13 @@ def _statistics(problem: ProblemStatistics, variant: int) -> list[str]:
 def _marked_mean(study: StudyStatistics, problem: ProblemStatistics, variant: int) -> str:
     share, mean = problem.feasible_share[variant], problem.summaries[variant].mean
     if math.isnan(share):
-        return "not run"
+        return MISSING if study.outcome.variants[variant].imported else "not run"
     if math.isinf(mean) and share > 0:
         shown = f"{percent(share)} feasible"
     else:
-        shown = "infeasible" if share == 0 else ("†" if share < 1 else "") + score(problem, mean)
+        shown = "infeasible" if share == 0 else (INFEASIBLE if share < 1 else "") + score(problem, mean)
     cell = f"{shown} {problem.tests.mark(variant, study.reference).replace('-', MINUS)}".strip()
-    return Strong(cell) if _is_best(problem, variant) else cell
+    return Strong(cell) if is_best(problem, variant) else cell
 
 
 def _problems_by_variants(

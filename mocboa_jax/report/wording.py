@@ -18,7 +18,7 @@ def number(value: float, digits: int = 4) -> str:
     if value == 0:
         return "0"
     if not 1e-3 <= abs(value) < 1e5:
-        text = _scientific(value, digits)
+        text = scientific(value, digits)
     elif abs(value) < 10 and digits == 4:  # hypervolumes line up in a column
         text = f"{value:.4f}"
     else:
@@ -67,5 +67,6 @@ def listed(names: Sequence[str], most: int = 4, joint: str = "and") -> str:
     return f"{', '.join(names[:-1])} {joint} {names[-1]}" if len(names) > 1 else "".join(names)
 
 
-def _scientific(value: float, digits: int) -> str:
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
+def scientific(value: float, digits: int) -> str:
+    text = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:.{digits - 1}e}")
+    return text.replace("-", MINUS) if value else "0"

@@ -8,6 +8,7 @@ import matplotlib.style
 from tqdm import tqdm
 
 from ..studies.load import load_study
+from ..studies.measures import find_measure
 from ..studies.outcome import StudyOutcome
 from ..studies.statistics_of_study import study_statistics
 from .answer import Answer, answer
@@ -24,22 +25,30 @@ _DRAWING = {
 }
 
 
-def write_report(folder: str | os.PathLike[str], *, against: str | None = None) -> Path:
+def write_report(
+    folder: str | os.PathLike[str], *, against: str | None = None, measure: str = "hypervolume"
+) -> Path:
     """Write the page, tables and figures of the study in `folder` to `folder/report`; return the page's path.
 
     `against` names the variant that the others are marked against; by default, the first in rank.
+    `measure` is "hypervolume", "igd", "igd-plus", "epsilon", "feasible" or "competition-hv".
     """
-    return report_folder(Path(folder), against, progress=False)[0]
+    return report_folder(Path(folder), against, measure, progress=False)[0]
 
 
-def report_folder(folder: Path, against: str | None, progress: bool) -> tuple[Path, Answer]:
-    return report_outcome(load_study(folder), folder / "report", against, progress)
+def report_folder(folder: Path, against: str | None, measure: str, progress: bool) -> tuple[Path, Answer]:
+    find_measure(measure)  # before the runs are read
+    return report_outcome(load_study(folder), folder / "report", against, progress, measure)
 
 
 def report_outcome(
-    outcome: StudyOutcome, out: Path, against: str | None = None, progress: bool = False
+    outcome: StudyOutcome,
+    out: Path,
+    against: str | None = None,
+    progress: bool = False,
+    measure: str = "hypervolume",
 ) -> tuple[Path, Answer]:
-    study = study_statistics(outcome, against)
+    study = study_statistics(outcome, against, measure)
     words, assets = answer(study), Assets(out)
     for name, content in sheets(study).items():
         assets.write(f"tables/{name}.csv", content)

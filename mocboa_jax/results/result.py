@@ -42,11 +42,14 @@ class Result(Runs):
             raise ImportError("to_dataframe needs pandas: pip install pandas") from None
         return pandas.concat(map(pandas.DataFrame, tables.TABLES[rows](self)), ignore_index=True)
 
-    def plot(self, seed: int | None = None) -> Any:
-        """A matplotlib figure of each variant's front: for one seed, or for its run of median hypervolume."""
+    def plot(self, seed: int | None = None, *, ax: Any = None) -> Any:
+        """A matplotlib figure of each variant's front: for one seed, or for its run of median hypervolume.
+
+        With `ax`, it draws into those axes, and returns their figure.
+        """
         from .plots.fronts import plot_fronts
 
-        return plot_fronts(*self._plotted(seed))
+        return plot_fronts(*self._plotted(seed), ax)
 
     def _plotted(self, seed: int | None = None) -> tuple[dict[str, np.ndarray], tuple[str, ...], str]:
         medians = np.argsort(self.hypervolume, axis=1, kind="stable")[:, len(self.seeds) // 2]

@@ -20,14 +20,25 @@ class Checked(NamedTuple):
     f: np.ndarray  # in the user's signs
     faults: dict[str, np.ndarray]  # a mask for each reason to leave a point out; a point has one at most
     notes: list[str]
+    differing: int = 0  # points whose objectives in the file are not the fresh ones
 
 
-def check_front(front: FrontFile, problem: Space) -> Checked:
+def known_objectives(problem: Space) -> tuple[str, ...]:
+    """Their names. A black box that names none shows its objectives only by being evaluated."""
+    return problem.objective_names if isinstance(problem, Problem) else problem.given_objective_names
+
+
+def check_front(front: FrontFile, problem: Space | None) -> Checked:
     """Evaluate the variables afresh; a file without them has its objectives taken as given."""
-    if front.x is None:
+    if front.x is None or problem is None:
         assert front.f is not None
-        note = "The objectives were taken as given: feasibility was not checked."
-        return Checked(front.f, {"failed": np.isnan(front.f).any(axis=1)}, [note])
+        faults = {"failed": np.isnan(front.f).any(axis=1)}
+        if front.infeasible is None:
+            return Checked(
+                front.f, faults, ["The objectives were taken as given: feasibility was not checked."]
+            )
+        note = "The objectives and constraints were taken as given: a constraint above 0 is broken."
+        return Checked(front.f, faults | {"infeasible": front.infeasible & ~faults["failed"]}, [note])
     notes = [f"The variables were evaluated afresh on {problem.name}."]
     x = front.x
     if problem.integer:
@@ -35,8 +46,12 @@ def check_front(front: FrontFile, problem: Space) -> Checked:
             x = np.asarray(round_integers(x, problem.is_integer))
         if rounded := (np.abs(x - front.x) > 0).any(axis=1).sum():
             notes.append(f"Integer variables were rounded in {rounded} of {len(x)} points.")
-    outside = np.asarray(((x < problem.lower) | (x > problem.upper)).any(axis=1))
+    outside = np.array(((x < problem.lower) | (x > problem.upper)).any(axis=1))
     inside = ~outside & ~np.isnan(x).any(axis=1)
+    if problem.declared:  # a permutation can lie in the box, and be none
+        for wrong in problem.declared.mistakes(x[inside]).values():
+            outside[inside] |= wrong
+        inside &= ~outside
     if isinstance(problem, Problem):
         values, violations = _evaluate_in_batches(problem, x[inside])
     else:
@@ -50,6 +65,7 @@ def check_front(front: FrontFile, problem: Space) -> Checked:
         notes.append(
             f"Violations range from {violation[infeasible].min():.3g} to {violation[infeasible].max():.3g}."
         )
+    differing = 0
     if front.f is not None and front.f.shape == f.shape and evaluated.any():
         given, fresh = front.f[evaluated], f[evaluated]
         if differing := (np.abs(given - fresh) > _AGREEMENT * np.abs(fresh).max(axis=0)).any(axis=1).sum():
@@ -57,9 +73,8 @@ def check_front(front: FrontFile, problem: Space) -> Checked:
                 f"The file's objectives differ from the fresh ones in {differing} of {len(x)} points: "
                 "is it the same problem?"
             )
-    return Checked(
-        f, {"out_of_bounds": outside, "failed": ~outside & ~evaluated, "infeasible": infeasible}, notes
-    )
+    faults = {"out_of_bounds": outside, "failed": ~outside & ~evaluated, "infeasible": infeasible}
+    return Checked(f, faults, notes, int(differing))
 
 
 def _evaluate_in_batches(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..errors import InputError
 
 _NUMBERED = re.compile(r"[xf][0-9]+")
+_OPTUNA = re.compile(r"values?|(values|params)_(.+)")
 _UNIT = re.compile(r"(?<!\s)\s*(\([^()]*\)|\[[^\[\]]*\])$")
 
 
@@ -21,17 +22,27 @@ class Columns(NamedTuple):
 
 
 class ColumnNames:
-    """The names that a problem's columns may go by. `objectives` is empty if they are not known."""
+    """The names that a problem's columns may go by.
+
+    `objectives` is empty if they are not known, and `variables` if there is no problem to evaluate.
+    """
 
     def __init__(self, variables: Sequence[str], objectives: Sequence[str]) -> None:
         self.variables, self.objectives = list(variables), list(objectives)
         self._known = {plain_name(name) for name in (*variables, *objectives)}
 
     def is_name(self, cell: str) -> bool:
-        return any(key in self._known or _NUMBERED.fullmatch(key) for key in _keys(cell))
+        keys = _keys(cell)
+        return any(key in self._known or _NUMBERED.fullmatch(key) for key in keys) or _is_optunas(cell)
+
+    def is_objective(self, cell: str) -> bool:
+        own = map(plain_name, [*self.objectives, *_numbered("f", len(self.objectives))])
+        return not set(_keys(cell)).isdisjoint(own) if self.objectives else _keys(cell)[-1].startswith("f")
 
     def locate(self, header: list[str]) -> Columns:
-        free = dict(enumerate(header))
+        free = dict(enumerate(self._from_optuna(header)))
+        if not self.variables:
+            free = {i: cell for i, cell in free.items() if not re.fullmatch(r"x[0-9]+", _keys(cell)[-1])}
         x = self._take(free, "x", self.variables)
         numbered = sum(bool(re.fullmatch(r"f[0-9]+", _keys(cell)[-1])) for cell in free.values())
         f = self._take(free, "f", self.objectives or _numbered("f", numbered))
@@ -41,6 +52,24 @@ class ColumnNames:
         if not x and not f:
             raise InputError(f"names no variables or objectives, and {self.sizes()}")
         return Columns(x, f, list(free))
+
+    def _from_optuna(self, header: list[str]) -> list[str]:
+        """The header of `trials_dataframe`, in our names. Its other columns are of single trials."""
+        if not any(map(_is_optunas, header)) or any(plain_name(cell) in self._known for cell in header):
+            return header
+        names = []
+        from_zero = any(plain_name(cell) == "paramsx0" for cell in header) and "x0" not in self._known
+        for cell in header:
+            name = (match[2] or "0") if (match := _OPTUNA.fullmatch(cell)) else cell
+            if match and match[1] != "params":
+                name = f"f{int(name) + 1}" if name.isdecimal() else name
+            elif match and from_zero and re.fullmatch(r"x[0-9]+", plain_name(name)):
+                name = f"x{int(plain_name(name)[1:]) + 1}"
+            is_unknown = match and not (
+                plain_name(name) in self._known or _NUMBERED.fullmatch(plain_name(name))
+            )
+            names.append(cell if is_unknown else name)
+        return names
 
     def expand(self, given: str, width: int) -> list[str]:
         """The header that `--columns` spells: `x` and `f` stand for all of a kind."""
@@ -61,6 +90,7 @@ class ColumnNames:
         variables, objectives = len(self.variables), len(self.objectives)
         counts = {"x": variables, "f": objectives, "x,f": variables + objectives}
         fitting = [columns for columns, count in counts.items() if count == width]
+        fitting = fitting if variables else fitting[:1]
         if not objectives or len(fitting) > 1:
             raise InputError(
                 f"has {width} columns and no header, so they may be variables or objectives; "
@@ -74,6 +104,8 @@ class ColumnNames:
         return self.expand(fitting[0], width)
 
     def sizes(self) -> str:
+        if not self.variables:
+            return f"--reference has {len(self.objectives)} objectives"
         objectives = f" and {len(self.objectives)} objectives" if self.objectives else ""
         return f"the problem has {len(self.variables)} variables{objectives}"
 
@@ -93,6 +125,10 @@ class ColumnNames:
         for index in taken:
             del free[index]
         return taken
+
+
+def _is_optunas(cell: str) -> bool:
+    return cell.startswith(("values_", "params_"))
 
 
 def _match(cells: dict[int, str], names: list[str]) -> list[list[int]]:

@@ -3,18 +3,21 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from .array_files import Matrices, read_matrices
 from .front_columns import ColumnNames, Columns
-from .front_runs import find_runs, some
+from .front_runs import find_runs, label_kind, some
+from .stated_feasibility import stated_infeasible, unfinished_trials
 from .text_numbers import is_number, read_number
-from .text_table import Row, read_table
+from .text_table import Row, Table, read_content, read_table
 
-_HEADER_WITHIN = 100  # rows
+HEADER_WITHIN = 100  # rows
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|min|max|std|count):?", re.IGNORECASE)
 _MARKS = {".": "decimal point", ",": "decimal comma"}
 
@@ -27,42 +30,121 @@ class FrontFile(NamedTuple):
     label_names: tuple[str, ...]  # what tells the runs apart, such as "algorithm" and "seed", or "block"
     runs: dict[tuple[str, ...], list[int]]  # the rows of each run, by its labels
     notes: list[str]  # what was skipped or assumed
+    infeasible: np.ndarray | None = None  # by the file's own constraints, where it has any
+
+    def only(self, rows: list[int]) -> "FrontFile":
+        """These rows, as one run."""
+        x, f, infeasible = (
+            None if part is None else part[rows] for part in (self.x, self.f, self.infeasible)
+        )
+        return FrontFile(x, f, (), {(): list(range(len(rows)))}, [], infeasible)
+
+
+class Reading(NamedTuple):
+    """What settles a doubt about a file: the flags of `mocboa score`."""
+
+    columns: str | None = None
+    decimal: str | None = None  # "." or ","
+    skip: int | None = None
+    encoding: str | None = None
 
 
 def read_front(
-    path: Path,
-    variable_names: Sequence[str],
-    objective_names: Sequence[str],
-    *,
-    columns: str | None = None,
-    decimal: str | None = None,
-    skip: int | None = None,
-    encoding: str | None = None,
+    path: Path, variable_names: Sequence[str], objective_names: Sequence[str], **flags: Any
 ) -> FrontFile:
-    """Read a problem's points. The keywords are the flags of `mocboa score`; `decimal` is "." or ","."""
-    names = ColumnNames(variable_names, objective_names)
+    """Read a problem's points. The keywords are those of `Reading`."""
+    names, reading = ColumnNames(variable_names, objective_names), Reading(**flags)
+    with naming_file(path):
+        return front_of(open_front(path, names, reading), path, names, reading)
+
+
+@contextmanager
+def naming_file(path: Path | str) -> Iterator[None]:
     try:
-        table = read_table(path, names.is_name, skip=skip or 0, encoding=encoding, decimal=decimal)
-        rows, separator, notes = table.rows, table.separator, table.notes
-        header = _find_header(rows, names, separator)
-        body, skipped = _divide(rows, header)
-        if header is None:
-            if not body:
-                raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
-            if skip is None:
-                notes += _numbered_header_notes(body)
-            if columns is None and separator != " ":
-                _refuse_unknown_header(skipped, body[0], names)
-        header_cells, cells = _rectangle(None if columns and body else header, body)
-        header_cells, found = _name_columns((header or body[0]).line, header_cells, cells, names, columns)
-        lines = [row.line for row in body]
-        wanted = [[row[index] for index in found.x + found.f] for row in cells]
-        mark = decimal or _decimal_mark(lines, wanted, separator)
-        values = _values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
-        spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
-        runs = find_runs(table, header, body, spare)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def open_front(path: Path, names: ColumnNames, reading: Reading) -> Table | Matrices:
+    content = read_content(path)
+    return read_matrices(content) or read_table(
+        content, names.is_name, skip=reading.skip or 0, encoding=reading.encoding, decimal=reading.decimal
+    )
+
+
+def twin_of(path: Path) -> Path | None:
+    """The file in which jMetal keeps the variables of a FUN file."""
+    return path.with_name(f"VAR{path.name[3:]}") if re.match(r"FUN(?![A-Za-z])", path.name) else None
+
+
+def front_of(content: Table | Matrices, path: Path, names: ColumnNames, reading: Reading) -> FrontFile:
+    if isinstance(content, Matrices):
+        return _of_matrices(content, names, reading.columns)
+    if reading.columns or not (twin := twin_of(path)):
+        return _of_table(content, names, reading)
+    front = _of_table(content, names, reading._replace(columns="f"))
+    if not (twin.is_file() and names.variables):
+        return front
+    with naming_file(f"its variables in {twin.name}, which --columns f leaves out"):
+        reading = reading._replace(columns="x")
+        x = front_of(open_front(twin, names, reading), twin, names, reading).x
+        assert x is not None and front.f is not None
+        if len(x) != len(front.f):
+            raise InputError(f"it has {len(x)} points, and {path.name} has {len(front.f)}")
+    return front._replace(x=x, notes=[*front.notes, "The variables were read from jMetal's VAR file."])
+
+
+def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) -> FrontFile:
+    runs, points = next(iter(matrices.by_role.values())).shape[:2]
+    flat = {role: stack.reshape(runs * points, stack.shape[2]) for role, stack in matrices.by_role.items()}
+    if not runs * points:
+        return FrontFile(None, np.empty((0, len(names.objectives))), (), {(): []}, [])
+    g = flat.pop("g", None)
+    if not names.variables and "f" in flat:
+        flat.pop("x", None)
+    values = np.hstack(list(flat.values()))
+    header = [f"{role}{n + 1}" for role, part in flat.items() for n in range(part.shape[1])]
+    if "" in flat:
+        header = names.expand(columns, len(header)) if columns else names.by_count(len(header))
+    found = names.locate(header)
+    values = np.where(np.isfinite(values), values, np.nan)
+    spare = [(header[i], [f"{value:.15g}" for value in values[:, i]]) for i in found.spare]
+    labels = {kind: cells for name, cells in spare if (kind := label_kind(name))}
+    if matrices.is_stack:
+        labels = {"block": [str(row // points + 1) for row in range(len(values))]} | labels
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for row, is_padding in enumerate(np.isnan(values).all(axis=1)):
+        rows.setdefault(tuple(cells[row] for cells in labels.values()), []).extend(
+            [] if is_padding else [row]
+        )
+    x, f = (values[:, indices] if indices else None for indices in (found.x, found.f))
+    stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".")
+    notes = [f"The matrix's columns were taken as {some(header)}."] if "" in flat and not columns else []
+    return FrontFile(x, f, tuple(labels), rows, notes, stated if g is None else ~(g <= 0).all(axis=1))
+
+
+def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
+    rows, separator, notes, columns = table.rows, table.separator, list(table.notes), reading.columns
+    header = _find_header(rows, names, separator)
+    body, skipped = _divide(rows, header)
+    if header is None:
+        if not body:
+            raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
+        if reading.skip is None:
+            notes += _numbered_header_notes(body)
+        if columns is None and separator != " ":
+            _refuse_unknown_header(skipped, body[0], names)
+    header_cells, cells = _rectangle(None if columns and body else header, body)
+    header_cells, found = _name_columns((header or body[0]).line, header_cells, cells, names, columns)
+    lines = [row.line for row in body]
+    wanted = [[row[index] for index in found.x + found.f] for row in cells]
+    mark = reading.decimal or _decimal_mark(lines, wanted, separator)
+    values = _values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
+    spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
+    values[unfinished_trials(spare, len(lines))] = np.nan
+    infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark)
+    runs = find_runs(table, header, body, [column for column in spare if column[0] not in used])
     for line, cell in itertools.islice(_marked_cells(lines, wanted, "," if mark == "." else "."), 1):
         notes.append(f"Line {line}: {cell!r} was read as {read_number(cell, mark):.15g}.")
     if skipped:
@@ -71,16 +153,18 @@ def read_front(
     if header is None and columns is None:
         notes.append(f"With no header, the columns were taken as {some(header_cells)}.")
     x, f = np.hsplit(values, [len(found.x)])
-    return FrontFile(x if found.x else None, f if found.f else None, runs.label_names, runs.rows, notes)
+    return FrontFile(
+        x if found.x else None, f if found.f else None, runs.label_names, runs.rows, notes, infeasible
+    )
 
 
 def _find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
     """The early row with the most names, unless it is a sentence that happens to hold some."""
     header, most = None, (0, 0.0)
-    for row, following in itertools.pairwise([*rows[:_HEADER_WITHIN], rows[-1]] if rows else []):
+    for row, following in itertools.pairwise([*rows[:HEADER_WITHIN], rows[-1]] if rows else []):
         count = sum(map(names.is_name, row.cells))
         is_prose = (separator == " " or row.is_comment) and 2 * count <= _width(row) != _width(following)
-        if count and not is_prose and not _is_point(row) and (count, count / _width(row)) > most:
+        if count and not is_prose and not is_point(row) and (count, count / _width(row)) > most:
             header, most = row, (count, count / _width(row))
     return header
 
@@ -88,14 +172,14 @@ def _find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | N
 def _divide(rows: list[Row], header: Row | None) -> tuple[list[Row], list[Row]]:
     """The rows of points, and the text around them. A mistyped point must not pass for text."""
     numeric = [row for row in rows if not row.is_comment and any(map(is_number, row.cells))]
-    while len(numeric) > 1 and _is_summary(numeric[-1], numeric[-2]):
+    while len(numeric) > 1 and is_summary(numeric[-1], numeric[-2]):
         numeric.pop()
     if header is None:
-        width = next((_width(row) for row in reversed(numeric) if _is_point(row)), 0)
-        starts = (row for row in numeric if _width(row) == width or (_is_point(row) and _width(row) > 1))
+        width = next((_width(row) for row in reversed(numeric) if is_point(row)), 0)
+        starts = (row for row in numeric if _width(row) == width or (is_point(row) and _width(row) > 1))
     else:
         for row in itertools.takewhile(lambda row: row.line < header.line, numeric):
-            if _is_point(row) and _width(row) == _width(header) > 1:
+            if is_point(row) and _width(row) == _width(header) > 1:
                 raise InputError(
                     f"line {row.line} holds a point above the header on line {header.line}; "
                     f"move it, or pass --skip {header.line - 1}"
@@ -111,12 +195,12 @@ def _divide(rows: list[Row], header: Row | None) -> tuple[list[Row], list[Row]]:
     return body, skipped
 
 
-def _is_summary(row: Row, above: Row) -> bool:
+def is_summary(row: Row, above: Row) -> bool:
     """Whether a row is a spreadsheet's total, and not a point of a variant that is called "mean"."""
     return bool(_SUMMARY.fullmatch(row.cells[0])) and row.cells[0] != above.cells[0]
 
 
-def _is_point(row: Row) -> bool:
+def is_point(row: Row) -> bool:
     return 2 * sum(map(is_number, row.cells)) > _width(row)
 
 

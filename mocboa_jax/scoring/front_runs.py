@@ -23,8 +23,10 @@ _LABEL = re.compile(rf"(?:random)?({'|'.join(_RUNS + _COUNTERS)})(?:id|idx|index
 _OF_A_POINT = re.compile(
     r"_|[gh][0-9]*|cv|(constraint|violation|crowding)\w*|rank|(is)?(in)?feasible|(non)?dominated"
     r"|stat(e|us)|notes?|comments?|remarks?"
+    r"|cons?[0-9]*|params\w+|(user|system)attrs.*|datetime(start|complete)|duration"
 )
 _SNAPSHOT = re.compile(r"NFE=([0-9]+)")
+_MOEA_FRAMEWORK = re.compile(r"Objectives=[0-9]+")
 
 Labels = dict[str, list[str]]  # by the label's name, its value in each row
 
@@ -46,16 +48,17 @@ def find_runs(table: Table, header: Row | None, body: list[Row], spare: list[tup
                 line for line, cell in zip(lines[1:], cells[1:], strict=True) if cell == cells[0] == "0"
             }
     snapshots = _snapshots(table)
+    empty = set() if snapshots else _empty_entries(table, lines)
     # A snapshot starts at its //NFE= line and not at its first point, since it may have none.
     firsts = {lines[index] for line in snapshots if (index := bisect.bisect(lines, line)) < len(lines)}
-    ordered = sorted({*starts, *lines[:1], *snapshots} - firsts)
+    ordered = sorted({*starts, *lines[:1], *snapshots, *empty} - firsts)
     blocks = [str(bisect.bisect(ordered, line)) for line in lines]
 
     labels = _label_columns(spare, lines, blocks, notes)
     keys = _keys(labels, len(lines))
     rows: dict[tuple[str, ...], list[int]] = {}
     names = list(labels)
-    if snapshots or len(set(zip(keys, blocks, strict=True))) > len(set(keys)):
+    if snapshots or empty or len(set(zip(keys, blocks, strict=True))) > len(set(keys)):
         marks = {
             str(number): (str(number), *([snapshots.get(start, "-")] if snapshots else []))
             for number, start in enumerate(ordered, 1)
@@ -112,10 +115,27 @@ def _snapshots(table: Table) -> dict[int, str]:
     return {line: match[1] for line, match in found if match}
 
 
+def _empty_entries(table: Table, lines: list[int]) -> set[int]:
+    """MOEA Framework closes each set with a #, also that of a run with no feasible point."""
+    if not any(row.is_comment and _MOEA_FRAMEWORK.fullmatch("".join(row.cells)) for row in table.rows[:8]):
+        return set()
+    opened = {*table.bare_comments, *(row.line for row in table.rows if row.is_comment)} - {*table.closings}
+    return {
+        end
+        for start, end in itertools.pairwise([0, *table.closings])
+        if end - 1 in opened and bisect.bisect(lines, start) == bisect.bisect(lines, end)
+    }
+
+
+def label_kind(name: str) -> str | None:
+    """Such as "run" for a column that is headed Run ID."""
+    return match[1] if (match := _LABEL.fullmatch(plain_name(name))) else None
+
+
 def _label_columns(
     spare: list[tuple[str, list[str]]], lines: list[int], blocks: list[str], notes: list[str]
 ) -> Labels:
-    kinds = [match[1] if (match := _LABEL.fullmatch(plain_name(name))) else None for name, _ in spare]
+    kinds = [label_kind(name) for name, _ in spare]
     order = [*_RUNS, *_COUNTERS, None]
     labels: Labels = {}
     ignored = []

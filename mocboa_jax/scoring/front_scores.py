@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import moocore
 import numpy as np
 
 from ..errors import InputError
+from ..indicators.distances import TRUE_FRONT_POINTS, distance, non_dominated
 from ..indicators.scores import competition_hv, is_exact, relative_hv, shared_frame, volume_below
 from ..modelling.benchmark import Benchmark
 from ..modelling.space import Space
 from .front_checks import check_front
 from .front_file import FrontFile
-
-_TRUE_FRONT_POINTS = 1_000
 
 
 class Scores(NamedTuple):
@@ -21,12 +19,15 @@ class Scores(NamedTuple):
     notes: list[str]
 
 
-def score_front(front: FrontFile, problem: Space, reference: list[float] | None = None) -> Scores:
+def score_front(front: FrontFile, problem: Space | None, reference: list[float] | None = None) -> Scores:
     """Counts and scores of each run in a file. `reference` is in the user's signs."""
     checked = check_front(front, problem)
     kept = ~np.any(list(checked.faults.values()), axis=0)
     notes, objectives = list(checked.notes), checked.f.shape[1]
-    if objectives == 0:  # a black box that never answered
+    if problem is None:
+        signs = np.ones(objectives)
+        notes.append("With no --problem, every objective is minimised.")
+    elif objectives == 0:  # a black box that never answered
         signs, reference = np.ones(0), None
     else:
         signs = problem.signs(objectives)
@@ -35,16 +36,15 @@ def score_front(front: FrontFile, problem: Space, reference: list[float] | None 
     f = checked.f * signs
     runs = {labels: np.array(rows, int) for labels, rows in front.runs.items()}
     runs = runs or {("-",) * len(front.label_names): np.zeros(0, int)}
-    fronts = {labels: _non_dominated(f[rows[kept[rows]]]) for labels, rows in runs.items()}
+    sets = [points[non_dominated(points)] for points in (f[rows[kept[rows]]] for rows in runs.values())]
 
-    known = problem.benchmark or Benchmark(family="")
+    known = (problem and problem.benchmark) or Benchmark(family="")
     scores: dict[str, Sequence[str | float]] = {}
-    sets = list(fronts.values())
     if objectives == 1:
         scores["best"] = [points[0, 0] * signs[0] if len(points) else np.nan for points in sets]
     if known.frame is not None:
         scores["relative_hv"] = [relative_hv(points, known.frame) for points in sets]
-    elif reference is None and objectives != 1:
+    elif problem and reference is None and objectives != 1:
         scores |= _compared(sets, signs, problem.name, notes)
     if reference is not None:
         scores["hypervolume"] = [volume_below(points, reference * signs) for points in sets]
@@ -54,8 +54,9 @@ def score_front(front: FrontFile, problem: Space, reference: list[float] | None 
         scores["competition_hv"] = [competition_hv(points, known.competition_nadir) for points in sets]
         notes.append("competition_hv is for comparing with the literature; a worse set can score higher.")
     if known.front is not None and objectives > 1:
-        true_front = known.front(_TRUE_FRONT_POINTS)
-        scores["igd_plus"] = [moocore.igd_plus(s, ref=true_front) if len(s) else np.inf for s in sets]
+        true_front = known.front(TRUE_FRONT_POINTS)
+        for name in ("igd_plus", "igd", "epsilon"):
+            scores[name] = [distance(name, points, true_front) for points in sets]
     if not all(is_exact(*points.shape) for points in sets):
         notes.append(f"With this many points of {objectives} objectives, hypervolume is approximated.")
 
@@ -98,12 +99,6 @@ def _compared(
         "rank": (1 + np.searchsorted(np.sort(-volumes), -volumes)).tolist(),
         "shared_hv": volumes.tolist(),
     }
-
-
-def _non_dominated(f: np.ndarray) -> np.ndarray:
-    if len(f) < 2 or f.shape[1] == 1:
-        return f[f[:, 0] == f.min()] if len(f) > 1 else f
-    return moocore.filter_dominated(f, keep_weakly=True)
 
 
 def _point(values: np.ndarray) -> str:

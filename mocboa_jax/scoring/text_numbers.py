@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _SPELLING = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '][0-9]{{3}})+)(?:{fraction})?"

@@ -2,14 +2,17 @@
 
 import codecs
 import csv
+import gzip
 import io
 import itertools
+import lzma
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, first_line
 from ..files import read_limited
 from .text_numbers import is_number
 
@@ -31,11 +34,13 @@ _BYTE_ORDER_MARKS = {
 _BINARY_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"MATLAB 5.0 MAT-file": "a MAT-file",
-    b"MATLAB 7.3 MAT-file": "a MAT-file",
-    b"\x93NUMPY": "a NumPy array",
-    b"\x1f\x8b": "a gzip archive",
+    b"\x80\x04\x95": "a pickle",
+    b"\x80\x05\x95": "a pickle",
+    b"SQLite format 3": "a database",
+    b"\x89HDF": "an HDF5 file",
+    b"PAR1": "a Parquet file",
 }
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 
 
 class Row(NamedTuple):
@@ -49,14 +54,18 @@ class Table(NamedTuple):
     separator: str
     blank_lines: list[int]  # not a spreadsheet's empty rows, which keep their separators
     bare_comments: list[int]  # lines with a comment's mark and nothing else
+    closings: list[int]  # those of them whose mark is #
     notes: list[str]
 
 
 def read_table(
-    path: Path, is_name: Callable[[str], bool], *, skip: int, encoding: str | None, decimal: str | None
+    content: bytes, is_name: Callable[[str], bool], *, skip: int, encoding: str | None, decimal: str | None
 ) -> Table:
     """The rows after the first `skip` lines. `is_name` knows the cells that a header may hold."""
-    text, notes = _decode(_read_bytes(path), encoding)
+    for start, kind in _BINARY_FORMATS.items():
+        if content.startswith(start):
+            raise InputError(f"it is {kind}, not text; save the points as CSV")
+    text, notes = _decode(content, encoding)
     # On Windows, Python's csv module ends a line with \r\r\n unless it is told otherwise.
     text = text.translate(_INVISIBLE).replace("\r\r\n", "\n")
     lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_LINES + 1))
@@ -74,18 +83,25 @@ def read_table(
         raise _too_many_cells()
     blank = [n for n, line in enumerate(lines, 1) if not line.strip() and separator not in line.strip(" ")]
     bare = [n for n, line in enumerate(lines, 1) if _COMMENT.fullmatch(line.rstrip())]
-    return Table(list(_split(lines, separator)), separator, blank, bare, notes)
+    closings = [n for n in bare if lines[n - 1].strip() == "#"]
+    return Table(list(_split(lines, separator)), separator, blank, bare, closings, notes)
 
 
 def _too_many_cells() -> InputError:
     return InputError(f"it has more than {MAX_CELLS:,} cells; split it")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_content(path: Path) -> bytes:
+    """A file's bytes, unpacked if it is compressed, as moocore's data sets are."""
     content = read_limited(path, MAX_BYTES, "split it")
-    for start, kind in _BINARY_FORMATS.items():
+    for start, unpack in _COMPRESSED.items():
         if content.startswith(start):
-            raise InputError(f"it is {kind}, not text; save the points as CSV")
+            try:
+                content = unpack(io.BytesIO(content)).read(MAX_BYTES + 1)
+            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+                raise InputError(f"it is damaged ({first_line(error)})") from None
+            if len(content) > MAX_BYTES:
+                raise InputError(f"unpacked, it is larger than {MAX_BYTES / 2**20:g} MiB; split it")
     return content
 
 

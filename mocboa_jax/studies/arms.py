@@ -15,6 +15,7 @@ from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name
 from ..search.arguments import checked_algorithm, checked_relations
 from .entries import as_list, blaming, from_user_file, split_entry
+from .imported import ImportedArm, imported_arm
 from .outcome import Variant
 
 MAX_VARIANTS = 2_000
@@ -36,15 +37,18 @@ class Arm:
     variants: tuple[Variant, ...]  # in the order of the call's rows
 
 
-def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm, ...]:
+def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm | ImportedArm, ...]:
     with blaming("algorithms"):
         entries = as_list(study.get("algorithms", "mocboa"))
     with blaming("grid"):
         grid = _read_grid(study.get("grid", {}), study)
-    arms: list[Arm] = []
+    arms: list[Arm | ImportedArm] = []
     for number, entry in enumerate(entries, 1):
         key = f"algorithms, entry {number}"
         with blaming(key):
+            if isinstance(entry, Mapping) and "fronts" in entry:
+                arms.append(imported_arm(entry))
+                continue
             reference, label, own = split_entry(entry)
             algorithm = _algorithm(reference, own, folder)
             own_grid = _read_grid(own.pop("grid", {}), own)
@@ -137,8 +141,9 @@ def _name(label: str, relation: str | None, point: dict[str, Any]) -> str:
     return f"{base}[{','.join(f'{name}={value}' for name, value in point.items())}]" if point else base
 
 
-def _check_whole(arms: list[Arm], grid: Grid, has_relations: bool) -> None:
+def _check_whole(entries: list[Arm | ImportedArm], grid: Grid, has_relations: bool) -> None:
     """Refuse keys that nothing uses, and variants that no table could tell apart."""
+    arms = [arm for arm in entries if isinstance(arm, Arm)]
     known = dict.fromkeys([*(name for arm in arms for name in setting_fields(arm.algorithm)), *RUN_KEYS])
     for name in grid:
         if name not in known:
@@ -149,7 +154,7 @@ def _check_whole(arms: list[Arm], grid: Grid, has_relations: bool) -> None:
     if has_relations and not any(arm.relations for arm in arms):
         raise InputError("relations: none of the algorithms uses a dominance relation")
     names = set()
-    for variant in (variant for arm in arms for variant in arm.variants):
+    for variant in (variant for arm in entries for variant in arm.variants):
         if variant.name in names:
             raise InputError(f"algorithms: two variants are named {variant.name!r}; give one entry a label")
         names.add(variant.name)

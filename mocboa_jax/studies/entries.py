@@ -36,9 +36,13 @@ def split_entry(entry: Any) -> tuple[Any, str | None, dict[str, Any]]:
         raise InputError(f"the table needs a name; it has {', '.join(map(str, entry)) or 'no keys'}")
     rest = dict(entry)
     name, label = rest.pop("name"), rest.pop("label", None)
-    if label is not None and not (isinstance(label, str) and label.strip() and label.isprintable()):
+    return name, None if label is None else checked_label(label), rest
+
+
+def checked_label(label: Any) -> str:
+    if not (isinstance(label, str) and label.strip() and label.isprintable()):
         raise InputError(f"label must be one line of text, got {label!r}")
-    return name, label, rest
+    return label
 
 
 def names_user_file(reference: Any) -> bool:

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..indicators.scores import competition_hv, relative_hv_of_each, shared_frame
+from ..indicators.scores import competition_hv, is_exact, relative_hv_of_each, shared_frame
 from ..modelling.benchmark import Frame
 from ..results.result import Result, load
 from ..search.program import HISTORY_POINTS
+from .distances import Distances
+from .kept_fronts import KeptRuns, read_runs, read_true_front
 from .manifest import not_a_manifest, read_manifest
-from .outcome import Gap, ProblemOutcome, RunFront, StudyOutcome, Variant
+from .outcome import Gap, Imported, ImportedFacts, ProblemOutcome, RunFront, StudyOutcome, Variant
 from .store import Index, Match, Store
 
 
@@ -38,12 +40,12 @@ def outcome_of(manifest: dict[str, Any], folder: Path) -> StudyOutcome:
         if len(facts["keys"]) != len(variants):
             raise not_a_manifest(folder)
         matches = list(finished.matches(facts["keys"], seeds))
-        problems.append(_problem(facts, matches, variants, seeds, versions))
-        gaps += _gaps(problems[-1], facts["keys"], failed)
+        problems.append(_problem(facts, matches, variants, seeds, versions, folder.resolve()))
+        gaps += _gaps(problems[-1], variants, facts["keys"], failed)
     joined = {name: ", ".join(values) for name, values in versions.items()}
-    return StudyOutcome(
-        manifest["title"], manifest["settings"], joined, variants, tuple(problems), tuple(gaps)
-    )
+    title, settings, methods = (manifest[name] for name in ("title", "settings", "methods"))
+    imports = {label: Imported(**facts) for label, facts in manifest["imports"].items()}
+    return StudyOutcome(title, settings, joined, variants, tuple(problems), tuple(gaps), methods, imports)
 
 
 def _problem(
@@ -52,23 +54,37 @@ def _problem(
     variants: tuple[Variant, ...],
     seeds: tuple[int, ...],
     versions: dict[str, dict[str, None]],
+    folder: Path,
 ) -> ProblemOutcome:
     """Cells are read one at a time, and each adds to `versions` those that computed it."""
-    if matches and not facts["signs"]:  # a black box shows its objectives only in a result
-        shown = load(matches[0].cell.path).info["problem"]
+    keys = enumerate(facts["keys"])
+    imported = {row: read_runs(folder, key) for row, key in keys if key and variants[row].imported}
+    if (matches or imported) and not facts["signs"]:  # a black box shows its objectives only in a result
+        shown = load(matches[0].cell.path).info["problem"] if matches else imported[min(imported)].facts
         facts = facts | {name: shown[name] for name in ("objective_names", "signs")}
+    read_sets = functools.partial(_read_sets, matches, imported)
     if fixed := facts["frame"]:
         frame: Frame | None = Frame(tuple(fixed["ideal"]), tuple(fixed["nadir"]), fixed["best_known_hv"])
     else:
-        frame = shared_frame(_feasible_f(load(match.cell.path), match.source) for match in matches)
+        frame = shared_frame(sets for _, sets in read_sets(False))
     nadir, ignoring = facts["competition_nadir"], any(variant.ignores_constraints for variant in variants)
-    arrays = _blank((len(variants), len(seeds)), len(facts["signs"]) == 1, nadir is not None, ignoring)
+    shape = len(variants), max([len(seeds), *(len(runs.f) for runs in imported.values())])
+    arrays = _blank(shape, len(facts["signs"]) == 1, nadir is not None, ignoring)
+    signs, most_points = np.array(facts["signs"]), 0
     for match in matches:
         result = load(match.cell.path)
         for name, array in arrays.items():
             array[match.target] = _measure(name, result, match.source, frame, nadir)
         for name, value in (result.info["versions"] | {"device": result.info["device"]["kind"]}).items():
             versions[name][value] = None
+        most_points = max(most_points, (result.violation[match.source] == 0).sum(axis=-1).max())
+    for row, runs in imported.items():
+        for column, f in enumerate(runs.f):
+            arrays["done"][row, column], arrays["feasible"][row, column] = True, len(f) > 0
+            for name in arrays.keys() & {"hypervolume", "competition_hv", "best"}:
+                arrays[name][row, column] = _score(name, f * signs, signs, frame, nadir)
+            most_points = max(most_points, len(f))
+    true_front = facts.get("true_front") and functools.partial(read_true_front, folder, facts["true_front"])
     return ProblemOutcome(
         name=facts["name"],
         family=facts["family"],
@@ -79,9 +95,30 @@ def _problem(
         seeds=seeds,
         frame=frame,
         frame_is_fixed=bool(fixed),
-        read_front=functools.partial(_read_front, matches),
+        read_front=functools.partial(_read_front, matches, imported),
+        variables=facts.get("variables"),
+        approximated=not is_exact(most_points, len(signs)),
+        imported={variants[row].name: _imported_facts(runs) for row, runs in imported.items()},
+        distances=Distances(shape, read_sets, true_front),
         **arrays,
     )
+
+
+def _imported_facts(runs: KeptRuns) -> ImportedFacts:
+    names, afresh, warnings = (runs.facts[name] for name in ("names", "afresh", "warnings"))
+    return ImportedFacts(tuple(names), afresh, max(map(len, runs.f)), tuple(warnings))
+
+
+def _read_sets(
+    matches: list[Match], imported: dict[int, KeptRuns], history: bool
+) -> Iterator[tuple[Any, np.ndarray]]:
+    for match in matches:
+        result = load(match.cell.path)
+        runs = match.source
+        yield match.target, result.history_f[runs] * result.signs if history else _feasible_f(result, runs)
+    for row, kept in () if history else imported.items():
+        for column, f in enumerate(kept.f):
+            yield (row, column), f * kept.facts["signs"]
 
 
 def _blank(shape: tuple[int, int], single: bool, competition: bool, ignoring: bool) -> dict[str, np.ndarray]:
@@ -113,10 +150,15 @@ def _measure(name: str, result: Result, runs: Any, frame: Frame | None, nadir: A
         f = (result.history_f if points == "history" else result.f)[runs] * result.signs
     else:
         f, score = _feasible_f(result, runs), name
+    return _score(score, f, result.signs, frame, nadir)
+
+
+def _score(score: str, f: np.ndarray, signs: np.ndarray, frame: Frame | None, nadir: Any) -> Any:
+    """Of each minimised set in `f`, (.., points, objectives)."""
     if score == "best":
-        return np.fmin.reduce(f[..., 0], axis=-1) * result.signs[0]
+        return np.fmin.reduce(f[..., 0], axis=-1, initial=np.nan) * signs[0]
     if score == "competition_hv":
-        return [[competition_hv(run, nadir) for run in row] for row in f]
+        return np.reshape([competition_hv(f[run], nadir) for run in np.ndindex(f.shape[:-2])], f.shape[:-2])
     return relative_hv_of_each(f, frame) if frame else 0.0
 
 
@@ -124,7 +166,9 @@ def _feasible_f(result: Result, runs: Any) -> np.ndarray:
     return np.where(result.violation[runs][..., None] == 0, result.f[runs] * result.signs, np.nan)
 
 
-def _read_front(matches: list[Match], row: int, column: int) -> RunFront:
+def _read_front(matches: list[Match], imported: dict[int, KeptRuns], row: int, column: int) -> RunFront:
+    if runs := imported.get(row):
+        return RunFront(runs.x[column], runs.f[column], np.zeros(len(runs.f[column])))
     match = next(m for m in reversed(matches) if row in m.target[0] and column in m.target[1])
     run = tuple(
         source[target == index].item()
@@ -141,14 +185,17 @@ def _load_again(path: Path, written: int) -> Result:
     return load(path)
 
 
-def _gaps(problem: ProblemOutcome, keys: list[str], failed: Index) -> Iterator[Gap]:
-    errors = np.full(problem.done.shape, None, object)
+def _gaps(
+    problem: ProblemOutcome, variants: tuple[Variant, ...], keys: list[str], failed: Index
+) -> Iterator[Gap]:
+    finished = problem.done[:, : len(problem.seeds)] | [[variant.imported] for variant in variants]
+    errors = np.full(finished.shape, None, object)
     for match in failed.matches(keys, problem.seeds):
         errors[match.target] = match.cell.error
     alike = defaultdict(list)
-    for variant, done, causes in zip(problem.variants, problem.done, errors, strict=True):
+    for variant, done, causes in zip(problem.variants, finished, errors, strict=True):
         for error in dict.fromkeys(causes[~done]):
             seeds = tuple(problem.seeds[column] for column in np.flatnonzero(~done & (causes == error)))
             alike[seeds, error].append(variant)
-    for (seeds, error), variants in alike.items():
-        yield Gap(problem.name, tuple(variants), seeds, error)
+    for (seeds, error), names in alike.items():
+        yield Gap(problem.name, tuple(names), seeds, error)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..errors import InputError, unknown_name
 from ..modelling.benchmark import Frame
+from ..scoring.front_runs import some
+from .distances import Distances
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,26 @@ class Variant:
     relation: str | None  # None for an algorithm that uses none
     point: Mapping[str, Any] = field(default_factory=dict)  # {setting: value}, in the grid's order
     ignores_constraints: bool = False
+    imported: bool = False  # run by another tool
+
+
+@dataclass(frozen=True)
+class Imported:
+    """Where an imported variant's runs came from."""
+
+    source: str
+    note: str | None  # how they were made, in the words of the study file
+    evaluations: int | None  # of a run, if the study file states it
+    reading: list[str]  # what the reader skipped or assumed
+
+
+class ImportedFacts(NamedTuple):
+    """Of one imported variant on one problem."""
+
+    names: tuple[str, ...]  # of its runs, in the order of the arrays' columns
+    afresh: bool  # whether its variables were given, and evaluated here
+    most_points: int  # in one run's front
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,7 @@ class ProblemOutcome:
 
     Where `done` is false, floats are NaN, counts 0 and `feasible` false. A run that is done but
     infeasible has a hypervolume of 0. Only truly feasible points count, except in `unchecked_*`.
+    An imported variant's runs fill its row from the left, and widen the arrays if they outnumber the seeds.
     """
 
     name: str  # unique: "rwmop1", "zdt1[shift=true]"
@@ -75,6 +98,10 @@ class ProblemOutcome:
     unchecked_hypervolume: np.ndarray | None = None
     unchecked_competition_hv: np.ndarray | None = None
     feasible_points: np.ndarray | None = None  # the share of those points that truly are
+    variables: int | None = None
+    approximated: bool = False  # some run has too many points for an exact hypervolume
+    imported: Mapping[str, ImportedFacts] = field(default_factory=dict)  # by the variant
+    distances: Distances | None = field(default=None, repr=False)
 
     @property
     def merit(self) -> np.ndarray:
@@ -84,12 +111,13 @@ class ProblemOutcome:
         return np.where(self.done & ~self.feasible, -np.inf, -self.signs[0] * self.best)
 
     def front(self, variant: str, seed: int) -> RunFront:
-        """One run's points, read from the study's folder."""
+        """One run's points, read from the study's folder. Imported runs count from 0."""
         if variant not in self.variants:
             raise unknown_name("variant", variant, self.variants)
-        if seed not in self.seeds:
-            raise unknown_name("seed", seed, map(str, self.seeds))
-        place = self.variants.index(variant), self.seeds.index(seed)
+        seeds = range(len(self.imported[variant].names)) if variant in self.imported else self.seeds
+        if seed not in seeds:
+            raise unknown_name("seed", seed, map(str, seeds))
+        place = self.variants.index(variant), seeds.index(seed)
         if not self.done[place]:
             raise InputError(f"{self.name} has no finished run of {variant} with seed {seed}")
         return self.read_front(*place)
@@ -105,6 +133,28 @@ class StudyOutcome:
     variants: tuple[Variant, ...]
     problems: tuple[ProblemOutcome, ...]
     gaps: tuple[Gap, ...] = ()
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each variant's settings
+    imports: Mapping[str, Imported] = field(default_factory=dict)
+
+    @property
+    def full_runs(self) -> np.ndarray:
+        """The runs that each variant should have on a problem: the seeds, or the most that it imported."""
+        most = np.max([problem.done.sum(axis=1) for problem in self.problems], axis=0)
+        return np.where([variant.imported for variant in self.variants], most, len(self.problems[0].seeds))
+
+    @property
+    def import_warnings(self) -> list[str]:
+        """What imported variants lack, and what checking them has found."""
+        found: dict[tuple[str, str], list[str]] = {}
+        for variant, full in zip(self.variants, self.full_runs, strict=True):
+            for problem in self.problems if variant.imported else ():
+                facts = problem.imported.get(variant.name)
+                warnings = list(facts.warnings) if facts else ["its files have no run"]
+                if facts and len(facts.names) < full:
+                    warnings.append(f"its files have only {len(facts.names):,} of {full:,} runs")
+                for warning in warnings:
+                    found.setdefault((variant.name, warning), []).append(problem.name)
+        return [f"{name} on {some(problems)}: {warning}" for (name, warning), problems in found.items()]
 
     def problem(self, name: str) -> ProblemOutcome:
         """The outcome on the problem of this name."""

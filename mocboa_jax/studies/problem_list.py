@@ -1,12 +1,16 @@
 """The `problems` of a study: names, ranges, families and users' own."""
 
 import ast
+import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, unknown_name
+from ..indicators.distances import TRUE_FRONT_POINTS
 from ..modelling.black_box.problem import BlackBoxProblem
 from ..modelling.loading import load_problem
 from ..modelling.problem import Problem
@@ -24,6 +28,11 @@ class NamedProblem:
     name: str
     space: Space
     fingerprint: str
+
+    @functools.cached_property
+    def true_front(self) -> np.ndarray | None:
+        known = self.space.benchmark
+        return np.asarray(known.front(TRUE_FRONT_POINTS), np.float64) if known and known.front else None
 
     def warn_of_outside(self) -> None:
         """Call this where stored runs are reused. A trace holds all that was read, except by callbacks."""

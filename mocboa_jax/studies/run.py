@@ -16,7 +16,7 @@ from ..errors import InputError
 from .cells import Cell, missing_cells
 from .keys import digest
 from .load import outcome_of
-from .manifest import FILE_NAME, make_manifest, read_manifest, write_manifest
+from .manifest import FILE_NAME, keep_fronts, make_manifest, read_manifest, write_manifest
 from .outcome import StudyOutcome
 from .runner import run_cells
 from .store import Store
@@ -61,6 +61,8 @@ def run_study(
     if gaps := outcome.gaps:
         lacking = sum(gap.runs for gap in gaps)
         warnings.warn(f"{lacking:,} runs failed, first on {gaps[0].problem}: {gaps[0].error}", stacklevel=2)
+    for warning in outcome.import_warnings:
+        warnings.warn(warning, stacklevel=2)
     return outcome
 
 
@@ -83,6 +85,7 @@ def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
     with exiting_on_sigterm(), Team() as team:
         try:
             store.folder.mkdir(parents=True, exist_ok=True)
+            keep_fronts(work.study, work.folder)
             write_manifest(work.folder, manifest)
         except OSError as error:
             raise InputError(f"cannot write {error.filename}: {error.strerror}") from None

@@ -3,7 +3,9 @@
 Higher is better throughout. NaN is a run that is missing, and -inf one that failed: it ranks last.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +88,27 @@ def rank_sum_tests(scores: np.ndarray) -> PairTests:
 
     Holm's correction covers all pairs, so a variant picked after seeing the results is still tested fairly.
     """
+    return _pair_tests(scores, _rank_sums)
+
+
+def share_tests(scores: np.ndarray) -> PairTests:
+    """The same for scores of 0 or 1, by Fisher's exact test: ranks that nearly all tie would mislead."""
+    return _pair_tests(scores, _shares)
+
+
+def _shares(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    high = np.maximum(one.max(axis=1), other.max(axis=1))[:, None]
+    n, m, a, b = one.shape[1], other.shape[1], (one == high).sum(axis=1), (other == high).sum(axis=1)
+    p = [_fisher(int(first), n, int(second), m) for first, second in zip(a, b, strict=True)]
+    return np.array([(n * m + a * m - b * n) / 2, p])
+
+
+@functools.lru_cache(maxsize=4096)
+def _fisher(a: int, n: int, b: int, m: int) -> float:
+    return stats.fisher_exact([[a, n - a], [b, m - b]]).pvalue
+
+
+def _pair_tests(scores: np.ndarray, test: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> PairTests:
     counts = (~np.isnan(scores)).sum(axis=1)
     ranks = np.sort(stats.rankdata(rounded(scores), nan_policy="omit").reshape(scores.shape))  # NaN last
     pairs = np.argwhere(np.triu(np.outer(counts, counts), 1))
@@ -94,7 +117,7 @@ def rank_sum_tests(scores: np.ndarray) -> PairTests:
         alike = pairs[(counts[pairs] == sizes).all(axis=1)]
         for batch in np.array_split(alike, math.ceil(len(alike) * sizes.sum() / _VALUES_AT_ONCE)):
             one, other = batch.T
-            u, p[one, other] = _rank_sums(ranks[one, : sizes[0]], ranks[other, : sizes[1]])
+            u, p[one, other] = test(ranks[one, : sizes[0]], ranks[other, : sizes[1]])
             effect[one, other] = u / sizes.prod()
     one, other = pairs.T
     p[other, one], effect[other, one] = p[one, other], 1 - effect[one, other]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown_name
+from .measures import FEASIBLE, HYPERVOLUME, Measure, find_measure, scores_by
 from .outcome import ProblemOutcome, StudyOutcome
 from .statistics import (
     PairTests,
@@ -17,6 +18,7 @@ from .statistics import (
     performance_scores,
     places,
     rank_sum_tests,
+    share_tests,
     summarise,
 )
 
@@ -28,7 +30,9 @@ class ProblemStatistics:
     """One problem's statistics, by variant. Where a variant has no run they are NaN."""
 
     outcome: ProblemOutcome
-    summaries: list[Summary]  # of hypervolume, or of the one objective in the user's sign
+    measure: Measure
+    scores: np.ndarray  # (variants, seeds); infinite where an infeasible run has no value
+    summaries: list[Summary]
     feasible_share: np.ndarray
     places: np.ndarray
     tests: PairTests
@@ -38,22 +42,30 @@ class ProblemStatistics:
         return self.outcome.name
 
     @property
-    def measure(self) -> str:
-        return "hypervolume" if self.outcome.best is None else "objective value"
-
-    @property
     def only_compares(self) -> bool:
         """Whether its hypervolumes are in a frame of the runs' own making, and so are no grades."""
-        return self.outcome.best is None and not self.outcome.frame_is_fixed
+        return self.measure is HYPERVOLUME and not self.outcome.frame_is_fixed
+
+    @property
+    def is_approximate(self) -> bool:
+        return self.outcome.approximated and self.measure.is_volume
+
+    @property
+    def has_own_reference(self) -> bool:
+        """Whether its distances are from the runs' best points, for want of a true front."""
+        return self.measure.is_distance and not (
+            self.outcome.distances and self.outcome.distances.front_is_true
+        )
 
     @property
     def shown_measure(self) -> str:
-        return "hypervolume against the best run" if self.only_compares else self.measure
+        words = "approximate " * self.is_approximate + self.measure.words
+        return f"{words} against the best run" if self.only_compares else words
 
     @property
     def digits(self) -> int:
         """How many are worth showing."""
-        return 4 if self.outcome.best is None else 6
+        return 6 if self.measure.field == "objective_value" else 4
 
     def winner(self, variants: np.ndarray) -> int | None:
         """The one of `variants` that is significantly better than each of the others, if there is one."""
@@ -89,14 +101,14 @@ class Ranking(NamedTuple):
     @property
     def has_fixed_scale(self) -> bool:
         """Whether a mean of hypervolumes over these problems says how good a variant is."""
-        return all(p.outcome.best is None and p.outcome.frame_is_fixed for p in self.problems)
+        return all(p.measure is HYPERVOLUME and p.outcome.frame_is_fixed for p in self.problems)
 
     @property
     def mean_hypervolume(self) -> np.ndarray:
         """NaN if a problem has one objective, as its values share no scale with the others'."""
         if any(problem.outcome.best is not None for problem in self.problems):
             return np.full(len(self.variants), np.nan)
-        return np.mean([[p.summaries[v].mean for v in self.variants] for p in self.problems], axis=0)
+        return np.mean([np.nanmean(p.outcome.hypervolume[self.variants], axis=1) for p in self.problems], 0)
 
 
 class Contest(NamedTuple):
@@ -113,6 +125,7 @@ class StudyStatistics:
     problems: list[ProblemStatistics]  # those with a finished run
     contests: list[Contest]  # that of all variants first; none if no problem has been run by them all
     reference: int  # the variant that the marks compare with
+    measure: Measure
 
     def names(self, variants: Sequence[int] | np.ndarray) -> list[str]:
         return [self.outcome.variants[variant].name for variant in variants]
@@ -122,9 +135,11 @@ class StudyStatistics:
         return [variant.name for variant in self.outcome.variants]
 
 
-def study_statistics(outcome: StudyOutcome, against: str | None = None) -> StudyStatistics:
+def study_statistics(
+    outcome: StudyOutcome, against: str | None = None, measure: str = "hypervolume"
+) -> StudyStatistics:
     """`against` names the variant that the others are marked against; by default, the first in rank."""
-    names = [variant.name for variant in outcome.variants]
+    names, chosen = [variant.name for variant in outcome.variants], find_measure(measure)
     if against is not None and against not in names:
         raise unknown_name("variant", against, names)
     if math.comb(len(names), 2) * len(outcome.problems) > MAX_PAIR_TESTS:
@@ -132,7 +147,7 @@ def study_statistics(outcome: StudyOutcome, against: str | None = None) -> Study
             f"a report takes at most {MAX_PAIR_TESTS:,} pairwise tests; "
             f"this study has {len(names):,} variants on {len(outcome.problems):,} problems"
         )
-    problems = [_problem_statistics(problem) for problem in outcome.problems if problem.done.any()]
+    problems = [_problem_statistics(problem, chosen) for problem in outcome.problems if problem.done.any()]
     if not problems:
         causes = (f"{gap.problem} failed with {gap.error}" for gap in outcome.gaps if gap.error)
         raise InputError(
@@ -145,7 +160,7 @@ def study_statistics(outcome: StudyOutcome, against: str | None = None) -> Study
     contests = _contests(outcome, problems, present)
     first = contests[0].overall.variants[0] if contests else present[0]
     return StudyStatistics(
-        outcome, problems, contests, int(first) if against is None else names.index(against)
+        outcome, problems, contests, int(first) if against is None else names.index(against), chosen
     )
 
 
@@ -156,14 +171,16 @@ def by_family(problems: Sequence[ProblemStatistics]) -> dict[str, list[ProblemSt
     return families
 
 
-def _problem_statistics(problem: ProblemOutcome) -> ProblemStatistics:
-    merit = problem.merit
+def _problem_statistics(problem: ProblemOutcome, measure: Measure) -> ProblemStatistics:
+    measure, scores = scores_by(measure, problem)
+    merit = measure.sign * scores
     summaries = [summarise(runs) for runs in merit]
-    if problem.best is not None and problem.signs[0] > 0:
+    if measure.sign < 0:
         summaries = [Summary(-s.best, -s.worst, -s.mean, -s.median, s.deviation) for s in summaries]
     runs = problem.done.sum(axis=1)
     share = np.divide(problem.feasible.sum(axis=1), runs, out=np.full(len(runs), np.nan), where=runs > 0)
-    return ProblemStatistics(problem, summaries, share, places(merit), rank_sum_tests(merit))
+    tests = share_tests(merit) if measure is FEASIBLE else rank_sum_tests(merit)
+    return ProblemStatistics(problem, measure, scores, summaries, share, places(merit), tests)
 
 
 def _contests(outcome: StudyOutcome, problems: list[ProblemStatistics], present: np.ndarray) -> list[Contest]:

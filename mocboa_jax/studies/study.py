@@ -11,6 +11,7 @@ from ..errors import InputError, unknown_name
 from ..search.arguments import checked_seeds
 from .arms import RUN_KEYS, Arm, read_arms
 from .entries import blaming
+from .imported import Import, read_import
 from .keys import variant_keys
 from .outcome import Variant
 from .problem_list import NamedProblem, read_problems
@@ -35,16 +36,14 @@ class Study:
     title: str
     seeds: tuple[int, ...]
     problems: tuple[NamedProblem, ...]
-    arms: tuple[Arm, ...]
+    variants: tuple[Variant, ...]  # in the file's order, imported ones included
     series: tuple[Series, ...]  # by problem, then by arm
-
-    @property
-    def variants(self) -> list[Variant]:
-        return [variant for arm in self.arms for variant in arm.variants]
+    imports: tuple[Import, ...]
 
     @property
     def runs(self) -> int:
-        return len(self.problems) * len(self.variants) * len(self.seeds)
+        """Those that are computed here."""
+        return len(self.problems) * (len(self.variants) - len(self.imports)) * len(self.seeds)
 
 
 def make_study(source: str | os.PathLike | Mapping[str, Any], /, **changes: Any) -> Study:
@@ -82,10 +81,17 @@ def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study
             'problems is missing; expected a list such as ["rwmop1-5", "zdt", "beam.py:problem"]'
         )
     problems = read_problems(keys["problems"], folder)
-    if (runs := len(problems) * sum(len(arm.variants) for arm in arms) * len(seeds)) > MAX_RUNS:
+    own, imports = [arm for arm in arms if isinstance(arm, Arm)], []
+    for arm in arms:
+        if not isinstance(arm, Arm):
+            with blaming(f"fronts of {arm.label}"):
+                imports.append(read_import(arm, problems, folder))
+    variants, seeds = tuple(variant for arm in arms for variant in arm.variants), seeds if own else ()
+    widest = max([len(seeds), *(count for one in imports for count in one.counts)])
+    if (runs := len(problems) * len(variants) * widest) > MAX_RUNS:
         raise InputError(f"problems, variants and seeds make {runs:,} runs; a study takes up to {MAX_RUNS:,}")
-    series = tuple(_series(problem, arm, seeds) for problem in problems for arm in arms)
-    return Study(title, seeds, problems, arms, series)
+    series = tuple(_series(problem, arm, seeds) for problem in problems for arm in own)
+    return Study(title, seeds, problems, variants, series, tuple(imports))
 
 
 def _series(problem: NamedProblem, arm: Arm, seeds: tuple[int, ...]) -> Series:

@@ -28,14 +28,26 @@ _NUMBER_INCHES = 0.58  # the width of -1.23e+04
 _LETTER_INCHES = 0.08  # a generous mean width at FONT_SIZE
 
 
-def plot_fronts(fronts: Mapping[str, np.ndarray], objective_names: Sequence[str], title: str) -> Figure:
-    """One picture of each variant's front, an (n, M) array that may be empty."""
+def plot_fronts(
+    fronts: Mapping[str, np.ndarray], objective_names: Sequence[str], title: str, ax: Any = None
+) -> Figure:
+    """One picture of each variant's front, an (n, M) array that may be empty; into `ax` if given."""
     objectives = len(objective_names)
     points = [_checked(name, front, objectives) for name, front in fronts.items()]
     styles = [style_of(index) for index in range(len(points))]
     labels = [front_label(name, front) for name, front in zip(fronts, points, strict=True)][:DISTINCT_STYLES]
     if len(points) > len(labels):
         title = f"{title} (the legend names {len(labels)} of {len(points)} variants)"
+
+    if ax is not None:
+        if not isinstance(ax, Axes):
+            raise InputError(f"ax must be one matplotlib Axes, got a {type(ax).__name__}")
+        if ax.name == "3d" and objectives != 3:
+            raise InputError(f"3-D axes take three objectives, and this problem has {objectives}")
+        draw_fronts(ax, points, styles, objective_names)
+        if len(labels) > 1:
+            add_legend(ax, labels, styles[: len(labels)])
+        return ax.figure.figure  # of a subfigure too
 
     width = max(7.0, 0.8 * objectives)
     lines = [line for words in labels for line in words.splitlines()]
@@ -64,14 +76,14 @@ def projection_for(objectives: int) -> str | None:
 def draw_fronts(
     axes: Axes, fronts: Sequence[np.ndarray], styles: Sequence[Style], names: Sequence[str]
 ) -> None:
-    """Draw finite (n, M) `fronts` on `axes`, which has the projection that M asks for."""
+    """Draw finite (n, M) `fronts` on `axes`. Three objectives on flat axes get parallel coordinates."""
     axes.tick_params(labelsize=FONT_SIZE - 1)
     if not any(map(len, fronts)):
         axes.set_axis_off()
         Axes.text(axes, 0.5, 0.5, _NO_POINT.capitalize(), ha="center", va="center", transform=axes.transAxes)
     elif len(names) == 1:
         _on_a_line(axes, fronts, styles, names[0])
-    elif len(names) <= 3:
+    elif len(names) == 2 or axes.name == "3d":
         _scattered(axes, fronts, styles, names)
     else:
         _in_parallel(axes, fronts, styles, names)

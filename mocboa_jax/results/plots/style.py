@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -18,20 +19,20 @@ from matplotlib.ticker import Formatter, MaxNLocator
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#D55E00", "#882255")
 # Nine markers against eight colours: 72 variants pass before a pair repeats.
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
-_DASHES = ("-", "--", "-.", ":")
 _LINE_BREAKS = (r"(?<=[ ,/])|(?=\[)", r"(?<=[ ,/_=-])|(?=\[)", "")  # the most natural first
 
 DISTINCT_STYLES = len(_COLOURS) * len(_MARKERS)
 GRID_COLOUR = "#dddddd"
 FONT_SIZE = 9
 PAGE_INCHES = 7.2  # a journal's full width, so that type prints at its own size
+COLUMN_INCHES = 3.25  # fits a column of IEEE, Elsevier, Springer and ACM
+SMALL_FONT_SIZE = 8
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a `$` in a name is not mathematics
 
 
 class Style(NamedTuple):
     colour: str
     marker: str
-    dashes: str
 
 
 class Picture(NamedTuple):
@@ -64,23 +65,31 @@ class _WholeValues(Formatter):
         return [re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "\N{MINUS SIGN}") for text in labels]
 
 
-def set_number_axis(axis: Axis, name: str, intervals: int) -> None:
+def set_number_axis(axis: Axis, name: str, intervals: int, size: float = FONT_SIZE) -> None:
     """Call it once the data are drawn: ticks side by side are fewer if they need many digits."""
-    axis.set_label_text(name, fontsize=FONT_SIZE, **AS_TEXT)
+    axis.set_label_text(name, fontsize=size, **AS_TEXT)
     formatter = _WholeValues()
     axis.set_major_formatter(formatter)
     for most in range(intervals, 1, -1):
-        locator = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], min_n_ticks=max(2, most - 2))
+        locator = _locator(most)
         axis.set_major_locator(locator)
         letters = max(map(len, formatter.format_ticks(list(locator()))), default=0)
         if isinstance(axis, YAxis) or most * (letters + 1) <= 7 * intervals:
             break
 
 
+def _locator(intervals: int) -> MaxNLocator:
+    return MaxNLocator(intervals, steps=[1, 2, 2.5, 5, 10], min_n_ticks=max(2, intervals - 2))
+
+
+def tick_inches(low: float, high: float, intervals: int, size: float) -> float:
+    """The widest label that `set_number_axis` will give an upright axis."""
+    ticks = list(_locator(intervals).tick_values(low, high))
+    return max(inches_wide(words, size) for words in _WholeValues().format_ticks(ticks))
+
+
 def style_of(index: int) -> Style:
-    return Style(
-        _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)]
-    )
+    return Style(_COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)])
 
 
 def printable(name: str) -> str:
@@ -115,15 +124,16 @@ def inches_wide(words: str, size: float = FONT_SIZE) -> float:
     )
 
 
-def add_legend(figure: Figure, labels: Sequence[str], styles: Sequence[Style], **placement: Any) -> Legend:
+def add_legend(
+    figure: Figure | Axes, labels: Sequence[str], styles: Sequence[Style], **placement: Any
+) -> Legend:
     handles = [
         Line2D([], [], color=style.colour, marker=style.marker, linestyle="none", fillstyle="none")
         for style in styles
     ]
     # The labels go in afterwards, as matplotlib drops one that starts with an underscore.
-    legend = figure.legend(
-        handles, ["-"] * len(labels), frameon=False, fontsize=FONT_SIZE, handletextpad=0.2, **placement
-    )
+    usual = {"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.2}
+    legend = figure.legend(handles, ["-"] * len(labels), **usual | placement)
     for text, words in zip(legend.get_texts(), labels, strict=True):
         text.set(text=words, **AS_TEXT)
     return legend
