@@ -1,7 +1,7 @@
 """A measure against evaluations: the median run in a band."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,7 +79,7 @@ def draw_history(axes: Axes, problem: ProblemStatistics, shown: Shown, size: flo
     worst, drawn, levels = -progress.measure.sign * np.inf, [], 0
     for variant, style in zip(shown.variants, shown.styles, strict=True):
         done = outcome.done[variant]
-        look = {"color": style.colour, "marker": style.marker, "ms": 3.5, "fillstyle": "none", "mew": 0.7}
+        look = dict[str, Any](color=style.colour, marker=style.marker, ms=3.5, fillstyle="none", mew=0.7)
         if outcome.variants[variant] in outcome.imported:
             band = _quartiles(progress.final[variant, done, None], worst)
             if np.isfinite(level := band[1, 0]):

@@ -15,7 +15,7 @@ from .front_columns import ColumnNames, plain_name
 from .front_file import FrontFile, Reading, front_of, naming_file, open_front, twin_of
 from .front_runs import some
 from .problem_tables import PROBLEM_LABELS, split_by_problem
-from .text_table import Table
+from .text_table import Row, Table
 
 MAX_FILES = 100_000
 MAX_NUMBERS = 50_000_000
@@ -137,7 +137,7 @@ def _fronts(
     if isinstance(content, Table) and not content.rows and named:  # as MATLAB writes an empty matrix
         yield own, FrontFile(None, np.empty((0, len(own.columns.objectives))), (), {(): []}, [])
     elif isinstance(content, Table) and (split := split_by_problem(content, reading.columns)):
-        rows_of = defaultdict(list)
+        rows_of: dict[str, list[Row]] = defaultdict(list)
         for name, rows in split.points.items():
             if name in known:
                 rows_of[known[name].name] += rows

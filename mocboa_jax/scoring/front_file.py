@@ -121,7 +121,9 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
     x, f = (values[:, indices] if indices else None for indices in (found.x, found.f))
     stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".")
     notes = [f"The matrix's columns were taken as {some(header)}."] if "" in flat and not columns else []
-    return FrontFile(x, f, tuple(labels), rows, notes, stated if g is None else ~(g <= 0).all(axis=1))
+    return FrontFile(
+        x, f, tuple(labels), rows, notes, stated if g is None else np.any(~(g <= 0), axis=1).reshape(-1)
+    )
 
 
 def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:

@@ -23,13 +23,13 @@ class Measure(NamedTuple):
         if problem.best is not None:
             return None
         if self.is_distance:
-            return problem.distances and problem.distances.of(self.field)
+            return problem.distances.of(self.field) if problem.distances else None
         return getattr(problem, self.field)
 
     def history(self, problem: ProblemOutcome) -> np.ndarray | None:
         """The same at each tenth of the budget, where it is kept."""
         if self.is_distance:
-            return problem.distances and problem.distances.of(self.field, history=True)
+            return problem.distances.of(self.field, history=True) if problem.distances else None
         return {"hypervolume": problem.history_hypervolume, "objective_value": problem.history_best}.get(
             self.field
         )

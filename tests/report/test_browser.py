@@ -49,7 +49,7 @@ def test_the_page_is_whole_and_readable_for_one_problem_and_for_fifty(tmp_path):
     one = dataclasses.replace(noisy_study(AWKWARD_NAMES, 1), title="</title><img src=x>")
     fifty = noisy_study(["pareto", "epsilon", "cone-epsilon", "sdr", "mogsk", "nsga2", "moead", "spea2"], 50)
     # Drawing takes most of a report's time, and a problem with no feasible run has tables alone.
-    for problem in fifty.problems[6:]:
+    for problem in fifty.problems[3:]:
         problem.feasible[:], problem.hypervolume[:] = False, 0
 
     with sync_playwright() as playwright:
@@ -59,7 +59,7 @@ def test_the_page_is_whole_and_readable_for_one_problem_and_for_fifty(tmp_path):
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", complaints.append)
         page.on("request", lambda request: requests.append(request.url))
-        for name, study, figures in [("one", one, 1), ("fifty", fifty, 7)]:
+        for name, study, figures in [("one", one, 4), ("fifty", fifty, 11)]:
             path, answer = report_outcome(study, tmp_path / name)
             requests.clear()
             page.goto(path.as_uri())

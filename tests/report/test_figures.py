@@ -5,8 +5,11 @@ from made_up_studies import AWKWARD_NAMES, grid_variants, made_up_problem, made_
 from matplotlib.figure import Figure
 
 from mocboa_jax.report.ablation import heat_map_figure, heat_maps
+from mocboa_jax.report.convergence import convergence_figure
+from mocboa_jax.report.panels import attainment_figure, attainment_surfaces, fronts_figure
 from mocboa_jax.report.problem_figure import problem_figure
 from mocboa_jax.report.rank_figure import critical_difference_figure, undivided_groups
+from mocboa_jax.report.selection import shown_variants
 from mocboa_jax.results.plots.style import label
 from mocboa_jax.studies.outcome import Variant
 from mocboa_jax.studies.statistics_of_study import study_statistics
@@ -51,6 +54,36 @@ def test_the_panels_show_the_runs_their_median_and_the_median_feasible_front():
 def test_an_infeasible_run_counts_as_the_worst_in_a_curve_of_best_values(sign, median):
     history = problem_figure(only_problem([[1, np.inf, 3]], objectives=1, sign=sign), 0).figure.axes[1]
     assert history.lines[0].get_ydata()[-1] == pytest.approx(median)
+
+
+def test_column_figures_can_be_read_and_share_their_axes():
+    study = study_statistics(noisy_study(AWKWARD_NAMES[1:], 3, objectives=(2, 3, 15)), measure="igd")
+    flat, shown = study.problems[0], shown_variants(study.problems[0], 0)
+    pictures = [fronts_figure(problem, shown) for problem in study.problems]
+    pictures += [attainment_figure(flat, shown), convergence_figure(flat, shown)]
+    assert [unreadable_text(picture.figure) for picture in pictures] == [[]] * 5
+    assert {picture.figure.get_figwidth() for picture in pictures} == {3.25}
+    panels = pictures[0].figure.axes
+    assert len(panels) == 3 and len({(axes.get_xlim(), axes.get_ylim()) for axes in panels}) == 1
+    for variant, axes in enumerate(panels):
+        reference, front = (np.linalg.norm(line.get_xydata(), axis=1) for line in axes.lines)
+        median = np.argsort(flat.scores[variant])[4]
+        assert reference == pytest.approx(1)
+        assert front == pytest.approx(2 - flat.outcome.hypervolume[variant, median])
+
+
+@pytest.mark.parametrize(("runs", "empty"), [(1, 0), (7, 0), (30, 0), (11, 4), (3, 2)])
+def test_attainment_surfaces_bound_what_one_half_and_all_runs_reach(runs, empty):
+    random = np.random.default_rng(runs)
+    sets = [random.random((0 if run < empty else 4, 2)) for run in range(runs)]
+    goals = random.random((2000, 1, 2))
+
+    def reached(points):
+        return (points <= goals).all(axis=2).any(axis=1)
+
+    counts = sum(reached(points).astype(int) for points in sets)
+    for surface, least in zip(attainment_surfaces(sets), (1, runs / 2, runs), strict=True):
+        assert reached(surface).tolist() == (counts >= least).tolist()
 
 
 def test_a_long_name_breaks_between_its_parts_and_keeps_its_end():

@@ -2,11 +2,10 @@ import csv
 import dataclasses
 import io
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
+from latex import compiled_log
 from made_up_studies import AWKWARD_NAMES, grid_variants, made_up_problem, made_up_study, noisy_study
 
 from mocboa_jax.report import tables
@@ -103,10 +102,7 @@ def test_names_add_no_markup_to_latex():
     assert "\n{*}$\\epsilon$-box &" in latex
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(tmp_path):
     preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,array,booktabs,longtable}"
-    (tmp_path / "t.tex").write_text(rf"{preamble}\begin{{document}}{as_latex(AWKWARD)}\end{{document}}")
-    command = ["pdflatex", "-halt-on-error", "-draftmode", "t.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
-    assert done.returncode == 0, done.stdout
+    document = rf"{preamble}\begin{{document}}{as_latex(AWKWARD)}\end{{document}}"
+    assert "Output written" in compiled_log(tmp_path, document)

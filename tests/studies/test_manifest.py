@@ -27,6 +27,23 @@ def test_version_1_opens():
     assert "ZeroDivisionError" in outcome.gaps[0].error
 
 
+def test_version_2_opens_with_its_imported_runs_and_true_front():
+    outcome = mj.load_study(SAMPLE.with_name("study-2"))
+    (problem,) = outcome.problems
+    assert problem.done.tolist() == [[True, False], [True, True]]
+    assert problem.front("peer", 1).f.tolist() == [[0.25, 0.75]]
+    assert outcome.methods["nsga2"]["population"] == 6 and outcome.imports["peer"].source == "peer.csv"
+    assert problem.distances.of("epsilon")[1, 1] == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_is_reported(tmp_path, version):
+    shutil.copytree(SAMPLE.with_name(f"study-{version}"), tmp_path, dirs_exist_ok=True)
+    page = mj.write_report(tmp_path, measure="igd").read_text(encoding="utf-8")
+    assert "Mean (SD) of IGD" in page and "population = 6" in page
+    assert ("holds no true front" in page) == (version == 1)
+
+
 def test_a_newer_version_is_refused(tmp_path):
     shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
     manifest = json.loads((tmp_path / "study.json").read_text())

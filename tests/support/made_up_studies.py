@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mocboa_jax.studies.distances import Distances
 from mocboa_jax.studies.outcome import ProblemOutcome, RunFront, StudyOutcome, Variant
 
 AWKWARD_NAMES = [
@@ -25,6 +26,15 @@ def made_up_problem(name, scores, variants, *, family="made up", objectives=2, s
         f *= (2 - scores[variant, seed]) / np.linalg.norm(f, axis=1, keepdims=True)
         return RunFront(f, f, np.zeros(points))
 
+    def read_sets(history):
+        for run in map(tuple, np.argwhere(done)):
+            f = read_front(*run).f * sign
+            yield run, f + 0.5 ** steps[:, None, None] if history else f
+
+    def true_front():
+        f = abs(np.random.default_rng(0).normal(size=(200, objectives)))
+        return sign * f / np.linalg.norm(f, axis=1, keepdims=True)
+
     best = np.where(feasible, scores, np.nan)
     hypervolume = np.where(done, feasible, np.nan) if single else scores
     return ProblemOutcome(
@@ -44,6 +54,7 @@ def made_up_problem(name, scores, variants, *, family="made up", objectives=2, s
         history_evaluations=100 * steps * done[..., None],
         history_hypervolume=hypervolume[..., None] * (1 - 0.5**steps),
         read_front=read_front,
+        distances=Distances(scores.shape, read_sets, true_front),
         best=best if single else None,
         history_best=best[..., None] + sign * 0.1 ** (steps - 3.0) if single else None,
     )

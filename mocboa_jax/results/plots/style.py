@@ -132,7 +132,7 @@ def add_legend(
         for style in styles
     ]
     # The labels go in afterwards, as matplotlib drops one that starts with an underscore.
-    usual = {"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.2}
+    usual: dict[str, Any] = {"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.2}
     legend = figure.legend(handles, ["-"] * len(labels), **usual | placement)
     for text, words in zip(legend.get_texts(), labels, strict=True):
         text.set(text=words, **AS_TEXT)

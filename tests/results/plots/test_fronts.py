@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from IPython.core.formatters import DisplayFormatter
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from mocboa_jax import InputError
@@ -49,12 +50,24 @@ def test_no_point_at_all_is_said_and_a_notebook_gets_a_picture():
     assert "image/png" in DisplayFormatter().format(figure)[0]
 
 
+def test_fronts_go_into_the_users_own_axes():
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert plot_fronts({"a": [[1, 2]], "b": [[3, 4]]}, ["f1", "f2"], "", right) is figure
+    assert [line.get_xydata().tolist() for line in right.lines] == [[[1, 2]], [[3, 4]]]
+    assert [text.get_text() for text in right.get_legend().get_texts()] == ["a", "b"]
+    assert not left.lines and not figure.legends and len(figure.axes) == 2
+    with pytest.raises(InputError, match="3-D axes take three"):
+        plot_fronts({"a": [[1, 2]]}, ["f1", "f2"], "", figure.add_subplot(projection="3d"))
+
+
 def test_a_front_of_the_wrong_width_is_refused():
     with pytest.raises(InputError, match=r"'v' has shape \(2, 3\)"):
         plot_fronts({"v": np.ones((2, 3))}, ["a", "b"], "")
 
 
 def test_plotting_needs_no_pyplot_scipy_or_jax():
-    code = "import sys, mocboa_jax.results.plots.fronts\n"
-        "print({'matplotlib.pyplot', 'scipy', 'jax'} & {*sys.modules})"
+    code = (
+        "import sys, mocboa_jax.plots.fronts; print({'matplotlib.pyplot', 'scipy', 'jax'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
