@@ -84,7 +84,7 @@ def draw_history(axes: Axes, problem: ProblemStatistics, shown: Shown, size: flo
             band = _quartiles(progress.final[variant, done, None], worst)
             if np.isfinite(level := band[1, 0]):
                 levels += 1  # each has its marker at another place, since levels can coincide
-                across, transform = [0, 0.08 * levels, 1], axes.get_yaxis_transform()
+                across, transform = [0, 1.02 - 0.04 * levels, 1], axes.get_yaxis_transform()
                 axes.plot(across, [level] * 3, transform=transform, ls=":", lw=0.9, markevery=[1], **look)
         else:
             evaluations = np.median(outcome.history_evaluations[variant, done], axis=0)
@@ -111,7 +111,7 @@ def draw_history(axes: Axes, problem: ProblemStatistics, shown: Shown, size: flo
 
 def use_decades(axis: Axis, measure: Measure, values: np.ndarray) -> None:
     """A logarithmic scale, where the values span enough of it."""
-    values, ratio = values[np.isfinite(values)], 30 if measure.is_distance else 1000
+    values, ratio = values[np.isfinite(values)], 100 if measure.is_distance else 1000
     if measure is not HYPERVOLUME and len(values) and 0 < ratio * values.min() < values.max():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
         axis.set_minor_locator(NullLocator())

@@ -63,7 +63,7 @@ def attainment_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
     for axes, three, style in zip(panels, surfaces, shown.styles, strict=True):
         best, median, worst = (_staircase(points, corner) * signs for points in three)
         band = np.vstack([best, worst[::-1] if len(worst) else corner * signs])
-        axes.fill(*band.T, color=style.colour, alpha=0.3, linewidth=0)
+        axes.fill(*band.T, color=style.colour, alpha=0.25 if len(worst) else 0.08, linewidth=0)
         axes.plot(*median.T, color=style.colour, linewidth=0.7, zorder=3)
     _name_empty(panels, [len(best) for best, _, _ in surfaces])
     caption = (
@@ -135,8 +135,9 @@ def _grid(
     wide = (COLUMN_INCHES - left - 0.08 - gap * (columns - 1)) / columns
     titles = [label(name, int(wide / 0.068), lines=2) for name in shown.names]
     title_inches = 0.09 + 0.13 * max(title.count("\n") + 1 for title in titles)
-    pitch = wide * shape + title_inches + gap * bool(kind)
-    height = bottom + rows * pitch - gap * bool(kind)
+    below = bottom * bool(kind)  # in space, every panel has its own labels
+    pitch = wide * shape + title_inches + below
+    height = bottom + rows * pitch - below
     figure, panels = Figure(figsize=(COLUMN_INCHES, height)), []
     for index, title in enumerate(titles):
         row, column = divmod(index, columns)
@@ -201,7 +202,7 @@ def _fronts_in_space(
 ) -> tuple[Figure, list[Any]]:
     low, high = limits
     side = 0.12 + tick_inches(low[2], high[2], 2, _TICK_SIZE)
-    figure, panels = _grid(shown, 2, side, 0.22, side, 1, projection="3d", proj_type="ortho")
+    figure, panels = _grid(shown, 2, side - 0.08, 0.16, side - 0.08, 1, projection="3d", proj_type="ortho")
     # Seen from the side of the worst values, a front faces the reader and hides little of itself.
     turn = {(1, 1): 45, (-1, 1): 135, (-1, -1): 225, (1, -1): 315}[
         int(outcome.signs[0]), int(outcome.signs[1])
@@ -211,19 +212,18 @@ def _fronts_in_space(
         axes.plot(*front.T, "o", color=style.colour, markersize=2.6, markeredgecolor="white", mew=0.2)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]), facecolor="none")
         axes.view_init(elev=25, azim=turn)
-        axes.set_box_aspect((1, 1, 0.9))
+        axes.set_box_aspect((1, 1, 0.9), zoom=1.02)
         axes.grid(False)
         for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), outcome.objective_names, strict=True):
             set_number_axis(axis, label(name, 14), 2, SMALL_FONT_SIZE - 1)
-            axis.set_pane_color("#f7f7f7")
-            axis.pane.set_edgecolor("#cccccc")
+            axis.pane.set(facecolor="#fafafa", edgecolor="#bbbbbb", linewidth=0.4, alpha=1)
             axis.line.set_linewidth(0.5)
-            axis.labelpad = -8
+            axis.labelpad = -9
         axes.tick_params(pad=-4)
         axes.tick_params(axis="z", pad=-6 + 36 * (side - 0.12))
         axes.set_zlabel("")  # beside its axis, the third name would run into the ticks
         name = label(outcome.objective_names[2], 14)
-        axes.text2D(-0.1, 0.88, name, transform=axes.transAxes, size=_TICK_SIZE, **AS_TEXT)
+        axes.text2D(-0.05, 0.85, name, transform=axes.transAxes, size=_TICK_SIZE, **AS_TEXT)
     return figure, panels
 
 

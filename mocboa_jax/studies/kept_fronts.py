@@ -69,7 +69,7 @@ def keep_runs(folder: Path, runs: ImportedRuns) -> None:
         counts = ", ".join(f"{number:,} {_FAULTS[fault]}" for fault, number in faults.items())
         warnings.append(f"of {count:,} points, these were left out: {counts}")
     if empty := sum(not given for given in front.runs.values()):
-        warnings.append(f"runs with no point count as infeasible, and there are {empty:,}")
+        warnings.append(f"runs with no point, which count as infeasible: {empty:,}")
     is_free = isinstance(space, Problem) and not space.sizes.inequalities + space.sizes.equalities
     if count and front.x is None and front.infeasible is None and not is_free:
         warnings.append("with neither variables nor constraints in the files, all points count as feasible")

@@ -62,7 +62,7 @@ def test_column_figures_can_be_read_and_share_their_axes():
     pictures = [fronts_figure(problem, shown) for problem in study.problems]
     pictures += [attainment_figure(flat, shown), convergence_figure(flat, shown)]
     assert [unreadable_text(picture.figure) for picture in pictures] == [[]] * 5
-    assert {picture.figure.get_figwidth() for picture in pictures} == {3.25}
+    assert {picture.figure.get_figwidth() for picture in pictures} == {3.15}
     panels = pictures[0].figure.axes
     assert len(panels) == 3 and len({(axes.get_xlim(), axes.get_ylim()) for axes in panels}) == 1
     for variant, axes in enumerate(panels):

@@ -25,7 +25,7 @@ DISTINCT_STYLES = len(_COLOURS) * len(_MARKERS)
 GRID_COLOUR = "#dddddd"
 FONT_SIZE = 9
 PAGE_INCHES = 7.2  # a journal's full width, so that type prints at its own size
-COLUMN_INCHES = 3.25  # fits a column of IEEE, Elsevier, Springer and ACM
+COLUMN_INCHES = 3.15  # fits a column of LaTeX's own article, which is narrower than most journals'
 SMALL_FONT_SIZE = 8
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a `$` in a name is not mathematics
 

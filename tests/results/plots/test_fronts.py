@@ -68,6 +68,7 @@ def test_a_front_of_the_wrong_width_is_refused():
 
 def test_plotting_needs_no_pyplot_scipy_or_jax():
     code = (
-        "import sys, mocboa_jax.plots.fronts; print({'matplotlib.pyplot', 'scipy', 'jax'} & {*sys.modules})"
+        "import sys, mocboa_jax.results.plots.fronts; "
+        "print({'matplotlib.pyplot', 'scipy', 'jax'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
