@@ -42,14 +42,18 @@ def as_tabular(table: Table) -> str:
         numbers = (_number(cell, marked) for cell, marked in zip(cells[1:], has_marks, strict=True))
         return " & ".join([_stacked(cells[0], _NAME_LETTERS, "l"), *numbers]) + r" \\"
 
-    heads = [rf"\multicolumn{{1}}{{c}}{{{_stacked(head, _HEAD_LETTERS, 'c')}}}" for head in table.header[1:]]
+    kinds = [*["c"] * (columns - 2), "c@{}"]
+    heads = [
+        rf"\multicolumn{{1}}{{{kind}}}{{{_stacked(head, _HEAD_LETTERS, 'c')}}}"
+        for kind, head in zip(kinds, table.header[1:], strict=True)
+    ]
     return "\n".join(
         [
             rf"% \input this in a table*. It needs no package. Its caption is {table.name}-caption.tex.",
             # Bold that is no wider than the rest keeps the columns narrow and the digits in line.
             rf"\begingroup\renewcommand{{\bfdefault}}{{b}}\fontsize{{{size}}}{{{pitch:.1f}}}\selectfont",
             rf"\setlength{{\tabcolsep}}{{{gap:.1f}pt}}%",
-            rf"\begin{{tabular}}{{l{'r' * (columns - 1)}}}",
+            rf"\begin{{tabular}}{{@{{}}l{'r' * (columns - 1)}@{{}}}}",
             r"\hline",
             " & ".join([table.header[0], *heads]) + r" \\",
             r"\hline",
@@ -94,8 +98,8 @@ def _stacked(name: str, letters: int, align: str) -> str:
 
 
 def _gap(digits: float, columns: int, size: int) -> float:
-    """What is left for each side of each column."""
-    return (_WIDTH - digits * _DIGIT_POINTS[size]) / (2 * columns)
+    """What is left for each side of each gap between columns."""
+    return (_WIDTH - digits * _DIGIT_POINTS[size]) / (2 * columns - 2)
 
 
 def _digits_wide(table: Table) -> float:

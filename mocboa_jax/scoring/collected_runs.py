@@ -50,6 +50,7 @@ class Collection:
 
     runs: dict[str, dict[str, FrontFile]] = field(default_factory=lambda: defaultdict(dict))
     notes: dict[str, None] = field(default_factory=dict)  # how the files were read
+    warnings: dict[str, None] = field(default_factory=dict)  # what they hold that was not used
     numbers: int = 0
 
     def add(self, problem: str, run: str, front: FrontFile) -> None:
@@ -68,7 +69,7 @@ def collect_runs(
     known = {plain_name(alias): problem for problem in problems for alias in problem.aliases}
     known |= {plain_name(problem.name): problem for problem in problems}
     found, foreign = Collection(), dict[str, None]()
-    files = _files(pattern, folder, found.notes)
+    files = _files(pattern, folder, found.warnings)
     for path, parts in files.items():
         if "problem" in parts and plain_name(parts["problem"]) not in known:
             foreign[parts["problem"]] = None
@@ -76,7 +77,7 @@ def collect_runs(
         with naming_file(path):
             for problem, front in _fronts(path, parts.get("problem"), problems, known, reading, foreign):
                 found.notes |= dict.fromkeys(front.notes)
-                runs = _final_runs(front, where, found.notes)
+                runs = _final_runs(front, where, found.warnings)
                 for labels, rows in runs.items():
                     of_file = [parts.get("run", parts["file"])] if len(files) > 1 or "run" in parts else []
                     found.add(problem.name, "/".join([*of_file, *labels]) or "1", front.only(rows))
@@ -89,7 +90,7 @@ def collect_runs(
     return found
 
 
-def _files(pattern: str, folder: Path, notes: dict[str, None]) -> dict[Path, dict[str, str]]:
+def _files(pattern: str, folder: Path, warnings: dict[str, None]) -> dict[Path, dict[str, str]]:
     """Each file, with what the placeholders stand for in its name."""
     pieces = re.split(r"(\{problem\}|\{run\}|\*+)", Path(pattern).as_posix())
     if len(pieces) == 1:
@@ -114,7 +115,7 @@ def _files(pattern: str, folder: Path, notes: dict[str, None]) -> dict[Path, dic
         hint = f"; {{run}} stands for digits, and * for anything, as in {unfit[0]}" if unfit else ""
         raise InputError(f"no file matches {folder / pattern}{hint}")
     if unfit:
-        notes[f"Files that do not fit the pattern: {some(sorted(unfit))}."] = None
+        warnings[f"files that do not fit the pattern were left out: {some(sorted(unfit))}"] = None
     twins = set(map(twin_of, files))
     return {path: files[path] for path in sorted(files.keys() - twins, key=lambda path: in_order(str(path)))}
 
@@ -159,7 +160,7 @@ def _fronts(
 
 
 def _final_runs(
-    front: FrontFile, where: Mapping[str, str], notes: dict[str, None]
+    front: FrontFile, where: Mapping[str, str], warnings: dict[str, None]
 ) -> dict[tuple[str, ...], list[int]]:
     """The rows of each run. Of several snapshots of one run, the last counts."""
     names = [plain_name(name) for name in front.label_names]
@@ -194,7 +195,7 @@ def _final_runs(
         if run in final and not moments:
             rows = final[run][1] + rows  # the problem's name is spelt in two ways
         elif run in final:
-            notes[f"Of each run's snapshots, only that of the highest {moments[0]} was taken."] = None
+            warnings[f"of each run, only the points of the highest {moments[0]} were taken"] = None
         if run not in final or moment >= final[run][0]:
             final[run] = moment, rows
     return {run: rows for run, (_, rows) in final.items()}

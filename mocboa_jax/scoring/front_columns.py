@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..errors import InputError
 
 _NUMBERED = re.compile(r"[xf][0-9]+")
-_OPTUNA = re.compile(r"values?|(values|params)_(.+)")
+_OPTUNA = re.compile(r"values?|(values|params)[_ ](.+)", re.IGNORECASE)
 _UNIT = re.compile(r"(?<!\s)\s*(\([^()]*\)|\[[^\[\]]*\])$")
 
 
@@ -61,7 +61,7 @@ class ColumnNames:
         from_zero = any(plain_name(cell) == "paramsx0" for cell in header) and "x0" not in self._known
         for cell in header:
             name = (match[2] or "0") if (match := _OPTUNA.fullmatch(cell)) else cell
-            if match and match[1] != "params":
+            if match and (match[1] or "").lower() != "params":
                 name = f"f{int(name) + 1}" if name.isdecimal() else name
             elif match and from_zero and re.fullmatch(r"x[0-9]+", plain_name(name)):
                 name = f"x{int(plain_name(name)[1:]) + 1}"
@@ -128,7 +128,7 @@ class ColumnNames:
 
 
 def _is_optunas(cell: str) -> bool:
-    return cell.startswith(("values_", "params_"))
+    return bool(re.fullmatch(r"(values|params)(_.+| \w+)", cell, re.IGNORECASE))
 
 
 def _match(cells: dict[int, str], names: list[str]) -> list[list[int]]:

@@ -7,6 +7,7 @@ from ..errors import InputError
 from .front_columns import ColumnNames, plain_name
 from .front_file import HEADER_WITHIN, is_point, is_summary
 from .front_runs import label_kind
+from .text_numbers import is_number
 from .text_table import Row, Table
 
 PROBLEM_LABELS = ("problem", "instance")
@@ -53,12 +54,18 @@ def split_by_problem(table: Table, columns: str | None) -> ProblemTables | None:
     points, others = defaultdict(list), []
     for above, row in zip([table.rows[0], *table.rows], table.rows, strict=False):
         is_text = row.is_comment or (sum(map(bool, row.cells)) == 1 and not is_point(row))
-        if is_text or is_summary(row, above) or (header and (row.line < header.line or row[1] == header[1])):
+        if (
+            is_text
+            or is_summary(row, above)
+            or (header and (row.line < header.line or row.cells == header.cells))
+        ):
             others.append(row)
-        elif column >= len(row.cells) or not row.cells[column]:
+        elif column < len(row.cells) and row.cells[column]:
+            points[row.cells[column]].append(row)
+        elif any(map(is_number, row.cells)):
             raise InputError(f"line {row.line} has no problem")
         else:
-            points[row.cells[column]].append(row)
+            others.append(row)  # such as a row of units
     by_name: dict[str, list[Row]] = defaultdict(list)
     for name, rows in points.items():
         by_name[plain_name(name)] += rows

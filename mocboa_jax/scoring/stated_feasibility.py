@@ -18,8 +18,8 @@ Spare = list[tuple[str, list[str]]]  # the name and the cells of each other colu
 
 def unfinished_trials(spare: Spare, rows: int) -> np.ndarray:
     """The rows to which Optuna gave no final values. Evaluating them afresh would credit it with them."""
-    states = next((cells for name, cells in spare if name == "state"), [""] * rows)
-    return np.array([state in _UNFINISHED for state in states], bool)
+    states = next((cells for name, cells in spare if name.lower() == "state"), [""] * rows)
+    return np.array([state.upper() in _UNFINISHED for state in states], bool)
 
 
 def stated_infeasible(spare: Spare, lines: list[int], mark: str) -> tuple[np.ndarray | None, list[str]]:

@@ -58,6 +58,7 @@ class Import:
     arm: ImportedArm
     runs: dict[str, ImportedRuns]  # by the problem's name
     notes: list[str]  # how the files were read
+    warnings: list[str]
 
     @property
     def counts(self) -> list[int]:
@@ -113,7 +114,7 @@ def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path
     except InputError as error:
         raise InputError(_in_keys(str(error))) from None
     runs = {p.name: _joined(p, found.runs[p.name]) for p in problems if p.name in found.runs}
-    return Import(arm, runs, [_in_keys(note) for note in found.notes])
+    return Import(arm, runs, [_in_keys(note) for note in found.notes], list(found.warnings))
 
 
 def _in_keys(message: str) -> str:

@@ -113,7 +113,8 @@ def _one(values: Iterable[Any]) -> Any:
 
 def _import(one: Import) -> dict[str, Any]:
     arm = one.arm
-    return {"source": arm.pattern, "note": arm.note, "evaluations": arm.evaluations, "reading": one.notes}
+    stated = {"source": arm.pattern, "note": arm.note, "evaluations": arm.evaluations}
+    return stated | {"reading": one.notes, "warnings": one.warnings}
 
 
 def _problem(study: Study, problem: NamedProblem, series: list[Series]) -> dict[str, Any]:

@@ -32,6 +32,7 @@ class Imported:
     note: str | None  # how they were made, in the words of the study file
     evaluations: int | None  # of a run, if the study file states it
     reading: list[str]  # what the reader skipped or assumed
+    warnings: list[str]  # what the files hold that was not used
 
 
 class ImportedFacts(NamedTuple):
@@ -154,7 +155,10 @@ class StudyOutcome:
                     warnings.append(f"its files have only {len(facts.names):,} of {full:,} runs")
                 for warning in warnings:
                     found.setdefault((variant.name, warning), []).append(problem.name)
-        return [f"{name} on {some(problems)}: {warning}" for (name, warning), problems in found.items()]
+        unused = [f"{name}: {warning}" for name, one in self.imports.items() for warning in one.warnings]
+        return unused + [
+            f"{name} on {some(problems)}: {warning}" for (name, warning), problems in found.items()
+        ]
 
     def problem(self, name: str) -> ProblemOutcome:
         """The outcome on the problem of this name."""

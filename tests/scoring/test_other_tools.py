@@ -121,7 +121,7 @@ def test_optunas_trials_are_one_run_and_a_failed_one_gives_no_point(collect):
     ("content", "columns"),
     [
         ("problem,run,f1,f2,f3\nLIR-CMOP1,1,1,2,\nMW4,1,1,2,3\nLIR-CMOP1,2,,,\nother,1,1,,\n", None),
-        ("Results\n\nProblem;Run;f1;f2;f3\nLIR_CMOP1;1;1;2\nlircmop1;2;;\nMW4;1;1;2;3\n", None),
+        ("Results\n\nProblem;Run;f1;f2;f3\n;;kg;m;s\nLIR_CMOP1;1;1;2\nlircmop1;2;;\nMW4;1;1;2;3\n", None),
         ("LIRCMOP1,1,1,2\nMW4,1,1,2,3\nLIRCMOP1,2,NaN,NaN\n", "problem,run,f"),
     ],
 )

@@ -165,6 +165,12 @@ def test_what_is_missing_is_never_zero(tmp_path):
     assert "‡ Some runs are missing" in table.caption and "†" not in table.caption
 
 
+def test_rows_that_are_taken_for_earlier_snapshots_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="a: of each run, only the points of the highest generation"):
+        outcome = imported(tmp_path, ["zdt1"], a="generation,f1,f2\n1,0,1\n1,1,0\n2,0.5,0.5\n")
+    assert outcome.problems[0].front("a", 0).f.tolist() == [[0.5, 0.5]]
+
+
 def test_a_simulator_is_asked_once_and_a_changed_file_is_read_again(tmp_path):
     def simulate(x):
         return [x[0], 1 - x[0]]
