@@ -1,5 +1,6 @@
 """The table that papers print: problems by algorithms, with mean (SD), a mark, and a last row of counts."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..studies.measures import FEASIBLE
 from ..studies.statistics import summarise
-from ..studies.statistics_of_study import ProblemStatistics, StudyStatistics, by_family
+from ..studies.statistics_of_study import ProblemStatistics, StudyStatistics
 from .markup import Strong, Table
 from .wording import MINUS, counted, deviation, listed, number, percent, scientific, score
 
@@ -27,13 +28,16 @@ def marked_name(study: StudyStatistics, variant: int) -> str:
 
 def comparison_table(study: StudyStatistics, name: str, variants: Sequence[int]) -> Table:
     full, known = study.outcome.full_runs, {problem.name: problem for problem in study.problems}
-    groups: dict[str, list[list[str]]] = {}
-    for outcome in study.outcome.problems:
-        problem = known.get(outcome.name)
-        cells = [_cell(problem, v, study.reference, full[v]) if problem else MISSING for v in variants]
-        groups.setdefault(outcome.family, []).append([outcome.name, *cells])
-    rows = [row for group in groups.values() for row in group]
-    body = list(groups.values()) if len(rows) > 2 * len(by_family(study.problems)) else [rows]
+
+    def row(name: str) -> list[str]:
+        if name not in known:
+            return [name, *[MISSING] * len(variants)]
+        return [name, *(_cell(known[name], v, study.reference, full[v]) for v in variants)]
+
+    families = itertools.groupby(study.outcome.problems, key=lambda problem: problem.family)
+    groups = [[row(problem.name) for problem in problems] for _, problems in families]
+    rows = [cells for group in groups for cells in group]
+    body = groups if len(rows) > 2 * len(groups) else [rows]  # rules only between families of some size
     if len(variants) > 1:
         body.append([[COUNTS, *(_counts(study, variant) for variant in variants)]])
     header = ["Problem", *(marked_name(study, variant) for variant in variants)]

@@ -99,6 +99,8 @@ def draw_history(axes: Axes, problem: ProblemStatistics, shown: Shown, size: flo
     set_number_axis(axes.xaxis, "Evaluations", 4, size)
     set_number_axis(axes.yaxis, progress.title, 5, size)
     use_decades(axes.yaxis, progress.measure, np.concatenate(drawn))
+    if not outcome.history_evaluations[shown.variants].any():
+        axes.set(xticks=[], xlabel="")
     axes.tick_params(labelsize=size - 1)
     axes.grid(color=GRID_COLOUR, linewidth=0.5)
     caption = "Curves: the median over runs, in a band between the quartiles."

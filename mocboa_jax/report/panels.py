@@ -134,7 +134,7 @@ def _grid(
     rows = math.ceil(len(shown.names) / columns)
     wide = (COLUMN_INCHES - left - 0.08 - gap * (columns - 1)) / columns
     titles = [label(name, int(wide / 0.068), lines=2) for name in shown.names]
-    title_inches = 0.09 + 0.13 * max(title.count("\n") + 1 for title in titles)
+    title_inches = 0.12 + 0.13 * max(title.count("\n") + 1 for title in titles)
     below = bottom * bool(kind)  # in space, every panel has its own labels
     pitch = wide * shape + title_inches + below
     height = bottom + rows * pitch - below
@@ -209,7 +209,7 @@ def _fronts_in_space(
     ]
     for axes, front, style in zip(panels, fronts, shown.styles, strict=True):
         axes.plot(*reference.T, "o", color=_GREY, markersize=1.3, markeredgewidth=0)
-        axes.plot(*front.T, "o", color=style.colour, markersize=2.6, markeredgecolor="white", mew=0.2)
+        axes.plot(*front.T, "o", color=style.colour, markersize=2.6, markeredgecolor="#222222", mew=0.3)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]), facecolor="none")
         axes.view_init(elev=25, azim=turn)
         axes.set_box_aspect((1, 1, 0.9), zoom=1.02)

@@ -24,8 +24,8 @@ def write_comparison(study: StudyStatistics, assets: Assets) -> Iterator[str]:
 
 
 def write_method(paragraphs: list[str], assets: Assets) -> None:
-    for suffix, escape in (("tex", latex_text), ("md", markdown_text)):
-        assets.write(f"tables/method.{suffix}", "\n\n".join(map(escape, paragraphs)) + "\n")
+    assets.write("tables/method.tex", "\n\n".join(latex_text(words, 30) for words in paragraphs) + "\n")
+    assets.write("tables/method.md", "\n\n".join(map(markdown_text, paragraphs)) + "\n")
 
 
 def _parts(study: StudyStatistics) -> list[Table]:

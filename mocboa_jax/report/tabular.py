@@ -18,7 +18,7 @@ _IN_DIGITS |= {
     **dict.fromkeys("e†‡", 0.9),
     **dict.fromkeys("iljft", 0.7),
 }
-_MARK_DIGITS = 1.9
+_MARK_DIGITS = 1.75
 _MARKED = re.compile(rf"(.*?)([†‡]*)(?: ([+={MINUS}]))?")
 _HEAD_LETTERS, _NAME_LETTERS = 13, 22
 
@@ -50,6 +50,7 @@ def as_tabular(table: Table) -> str:
     return "\n".join(
         [
             rf"% \input this in a table*. It needs no package. Its caption is {table.name}-caption.tex.",
+            r"\smallskip",
             # Bold that is no wider than the rest keeps the columns narrow and the digits in line.
             rf"\begingroup\renewcommand{{\bfdefault}}{{b}}\fontsize{{{size}}}{{{pitch:.1f}}}\selectfont",
             rf"\setlength{{\tabcolsep}}{{{gap:.1f}pt}}%",
@@ -82,7 +83,7 @@ def _number(cell: str, has_marks: bool) -> str:
     if daggers:  # before the number, so that the digits of a column stay in line
         shown = "$^{" + daggers.replace("†", r"\dagger").replace("‡", r"\ddagger") + "}$" + shown
     sign = f"${mark.replace(MINUS, '-')}$" if mark else ""
-    return shown + (rf"\makebox[1.05em][r]{{{sign}}}" if has_marks else "")
+    return shown + (rf"\makebox[0.95em][r]{{{sign}}}" if has_marks else "")
 
 
 def _lines(name: str, letters: int) -> list[str]:

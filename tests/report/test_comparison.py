@@ -19,7 +19,9 @@ from mocboa_jax.studies.statistics_of_study import study_statistics
 
 SIX = ["CCMO (PlatEMO)", "C-TAEA", "NSGA-II", "MOEA/D-IEpsilon", "mocboa-plus/sdr", "Ours"]
 SUITES = {"mw": 14, "lircmop": 14, "dascmop": 9}
-PAPER = r"\documentclass[twocolumn]{article}\begin{document}\input{tables/method}%s\end{document}"
+PAPER = (
+    r"\documentclass[twocolumn]{article}\begin{document}{\sloppy\input{tables/method}\par}%s\end{document}"
+)
 FLOAT = (
     r"\begin{table*}\centering\caption{\protect\input{tables/NAME-caption}}\input{tables/NAME}\end{table*}"
 )
@@ -55,7 +57,7 @@ def test_37_problems_and_6_algorithms_fit_a_two_column_article(tmp_path, measure
 def test_many_and_awkward_names_stay_text_in_parts_that_fit(tmp_path):
     names = [*AWKWARD_NAMES, '"ε" ‡ +', *SIX]
     parts, faults = write_paper(tmp_path, noisy_study(names, 2, objectives=(2,)))
-    assert len(parts) > 1 and [fault for fault in faults if "in paragraph at lines 3" not in fault] == []
+    assert len(parts) > 1 and faults == []
     header = (tmp_path / "tables/comparison.csv").read_text("utf-8").splitlines()[0]
     assert "'=SUM(A1)" in header and all(name in header for name in SIX)
 

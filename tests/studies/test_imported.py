@@ -171,6 +171,22 @@ def test_rows_that_are_taken_for_earlier_snapshots_get_a_warning(tmp_path):
     assert outcome.problems[0].front("a", 0).f.tolist() == [[0.5, 0.5]]
 
 
+def test_one_objective_is_compared_by_its_best_value_whatever_the_measure(tmp_path):
+    peak = mj.Problem(lambda x: [x[0]], [0], [9], name="peak", maximize=[0])
+    with pytest.warns(UserWarning, match="must not be negated|failed or empty"):
+        imported(tmp_path, [peak], a="run,f1\n1,1\n1,3\n2,5\n", b="run,f1\n1,8\n2,\n")
+    mj.write_report(tmp_path / "out", measure="igd", against="a")
+    row, _ = sheet(tmp_path / "out", "comparison")
+    assert (row["a*"], row["b*"]) == ("4.00000 (1.4e0)", "8.00000† =")
+
+
+def test_a_permutation_that_is_none_is_left_out(tmp_path):
+    tour = mj.Problem(lambda v: [v["p"][0], v["p"][1]], variables={"p": mj.Permutation(3)}, name="tour")
+    with pytest.warns(UserWarning, match="1 out of bounds"):
+        outcome = imported(tmp_path, [tour], a="x1,x2,x3\n0,0,1\n1,0,2\n")
+    assert outcome.problems[0].front("a", 0).f.tolist() == [[1, 0]]
+
+
 def test_a_simulator_is_asked_once_and_a_changed_file_is_read_again(tmp_path):
     def simulate(x):
         return [x[0], 1 - x[0]]
