@@ -44,6 +44,10 @@ def fronts_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
     caption = f"{outcome.name}: the front of each algorithm's median feasible run by {by}"
     if max(map(len, whole)) > most:
         caption += f", thinned to {most} points"
+    if objectives == 3 and _names_in_space(outcome) != list(outcome.objective_names):
+        caption += ", with " + ", ".join(
+            f"f{n} = {name}" for n, name in enumerate(outcome.objective_names, 1)
+        )
     if objectives > 3:
         caption += ", in parallel coordinates, with each objective scaled to the range of all panels"
     return Picture(figure, f"{caption}.{_reference_caption(outcome)}{shown.caption}")
@@ -193,6 +197,12 @@ def _flat_fronts(
     return figure, panels
 
 
+def _names_in_space(outcome: ProblemOutcome) -> list[str]:
+    """A small slanted axis has room for a few letters; longer names go in the caption."""
+    names = outcome.objective_names
+    return [label(name, 4) for name in names] if max(map(len, names)) <= 4 else ["f1", "f2", "f3"]
+
+
 def _fronts_in_space(
     outcome: ProblemOutcome,
     shown: Shown,
@@ -204,26 +214,24 @@ def _fronts_in_space(
     side = 0.12 + tick_inches(low[2], high[2], 2, _TICK_SIZE)
     figure, panels = _grid(shown, 2, side - 0.08, 0.16, side - 0.08, 1, projection="3d", proj_type="ortho")
     # Seen from the side of the worst values, a front faces the reader and hides little of itself.
-    turn = {(1, 1): 45, (-1, 1): 135, (-1, -1): 225, (1, -1): 315}[
-        int(outcome.signs[0]), int(outcome.signs[1])
-    ]
+    x, y, z = ((low[i], high[i])[:: int(outcome.signs[i])] for i in range(3))
+    names = _names_in_space(outcome)
     for axes, front, style in zip(panels, fronts, shown.styles, strict=True):
         axes.plot(*reference.T, "o", color=_GREY, markersize=1.3, markeredgewidth=0)
         axes.plot(*front.T, "o", color=style.colour, markersize=2.6, markeredgecolor="#222222", mew=0.3)
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]), facecolor="none")
-        axes.view_init(elev=25, azim=turn)
+        axes.set(xlim=x, ylim=y, zlim=z, facecolor="none")
+        axes.view_init(elev=25, azim=45)
         axes.set_box_aspect((1, 1, 0.9), zoom=1.02)
         axes.grid(False)
-        for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), outcome.objective_names, strict=True):
-            set_number_axis(axis, label(name, 14), 2, SMALL_FONT_SIZE - 1)
+        for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), names, strict=True):
+            set_number_axis(axis, name, 2, SMALL_FONT_SIZE - 1)
             axis.pane.set(facecolor="#fafafa", edgecolor="#bbbbbb", linewidth=0.4, alpha=1)
             axis.line.set_linewidth(0.5)
             axis.labelpad = -9
         axes.tick_params(pad=-4)
         axes.tick_params(axis="z", pad=-6 + 36 * (side - 0.12))
         axes.set_zlabel("")  # beside its axis, the third name would run into the ticks
-        name = label(outcome.objective_names[2], 14)
-        axes.text2D(-0.05, 0.85, name, transform=axes.transAxes, size=_TICK_SIZE, **AS_TEXT)
+        axes.text2D(-0.05, 0.85, names[2], transform=axes.transAxes, size=_TICK_SIZE, **AS_TEXT)
     return figure, panels
 
 
@@ -244,7 +252,10 @@ def _parallel_fronts(
             broken = np.pad(heights, ((0, 0), (0, 1)), constant_values=np.nan)  # one path is quick to draw
             axes.plot(np.tile([*places, np.nan], len(lines)), broken.ravel(), color=colour, linewidth=0.3)
         axes.set(
-            xlim=(1, count), ylim=(-0.04, 1.04), xticks=places[:: math.ceil(count / 8)], yticks=[0, 0.5, 1]
+            xlim=(1 - 0.03 * count, 1.03 * count),
+            ylim=(-0.04, 1.04),
+            xticks=places[:: math.ceil(count / 8)],
+            yticks=[0, 0.5, 1],
         )
         below, beside = index + columns >= len(panels), index % columns == 0
         axes.tick_params(labelbottom=below, labelleft=beside)

@@ -81,7 +81,9 @@ def twin_of(path: Path) -> Path | None:
 def front_of(content: Table | Matrices, path: Path, names: ColumnNames, reading: Reading) -> FrontFile:
     if isinstance(content, Matrices):
         return _of_matrices(content, names, reading.columns)
-    if reading.columns or not (twin := twin_of(path)):
+    twin, rows = twin_of(path), content.rows
+    is_bare = rows and not _find_header(rows, names, content.separator)
+    if reading.columns or not (twin and is_bare and len(names.objectives) in (0, _width(rows[-1]))):
         return _of_table(content, names, reading)
     front = _of_table(content, names, reading._replace(columns="f"))
     if not (twin.is_file() and names.variables):
@@ -146,6 +148,8 @@ def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
     values[unfinished_trials(spare, len(lines))] = np.nan
     infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark)
+    if used:
+        notes.append(f"Feasibility was read from {some(used)}: a value above 0, false or none is infeasible.")
     runs = find_runs(table, header, body, [column for column in spare if column[0] not in used])
     for line, cell in itertools.islice(_marked_cells(lines, wanted, "," if mark == "." else "."), 1):
         notes.append(f"Line {line}: {cell!r} was read as {read_number(cell, mark):.15g}.")

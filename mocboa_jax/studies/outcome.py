@@ -1,5 +1,6 @@
 """What `load_study` returns: a study's scores as plain NumPy arrays."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -146,7 +147,7 @@ class StudyOutcome:
     @property
     def import_warnings(self) -> list[str]:
         """What imported variants lack, and what checking them has found."""
-        found: dict[tuple[str, str], list[str]] = {}
+        found: dict[tuple[str, str], dict[str, list[str]]] = {}
         for variant, full in zip(self.variants, self.full_runs, strict=True):
             for problem in self.problems if variant.imported else ():
                 facts = problem.imported.get(variant.name)
@@ -154,11 +155,15 @@ class StudyOutcome:
                 if facts and len(facts.names) < full:
                     warnings.append(f"its files have only {len(facts.names):,} of {full:,} runs")
                 for warning in warnings:
-                    found.setdefault((variant.name, warning), []).append(problem.name)
-        unused = [f"{name}: {warning}" for name, one in self.imports.items() for warning in one.warnings]
-        return unused + [
-            f"{name} on {some(problems)}: {warning}" for (name, warning), problems in found.items()
-        ]
+                    kind = found.setdefault((variant.name, re.sub(r"\d[\d,]*", "", warning)), {})
+                    kind.setdefault(warning, []).append(problem.name)
+        lines = [f"{name}: {warning}" for name, one in self.imports.items() for warning in one.warnings]
+        for (name, _), kind in found.items():  # one line for warnings that differ only in their counts
+            (warning, problems), *others = kind.items()
+            rest = [problem for _, more in others for problem in more]
+            likewise = f" (with other counts, also on {some(rest)})" if rest else ""
+            lines.append(f"{name} on {some(problems)}: {warning}{likewise}")
+        return lines
 
     def problem(self, name: str) -> ProblemOutcome:
         """The outcome on the problem of this name."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
@@ -88,6 +89,8 @@ def test_names_reach_tables_and_plots_as_text(result):
     np.testing.assert_array_equal(result.to_dataframe("runs").hypervolume, result.hypervolume.ravel())
     assert len(result.to_dataframe("history")) == 4 * 2 * 10
     assert result.plot().axes[0].get_xlabel() == "<b>near"
+    own = Figure().subplots()
+    assert result.plot(ax=own) is own.figure and own.get_xlabel() == "<b>near"
     assert "&lt;b&gt;near" in result._repr_html_() and "<b>" not in result._repr_html_()
 
 

@@ -165,6 +165,12 @@ def test_what_is_missing_is_never_zero(tmp_path):
     assert "‡ Some runs are missing" in table.caption and "†" not in table.caption
 
 
+def test_warnings_that_differ_only_in_their_counts_share_a_line(tmp_path):
+    with pytest.warns(UserWarning, match=r"a on zdt1: of 1 points.*also on zdt2") as caught:
+        imported(tmp_path, ["zdt1", "zdt2"], a="problem,f1,f2\nzdt1,1,\nzdt2,1,\nzdt2,1,1\n")
+    assert len(caught) == 1
+
+
 def test_rows_that_are_taken_for_earlier_snapshots_get_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="a: of each run, only the points of the highest generation"):
         outcome = imported(tmp_path, ["zdt1"], a="generation,f1,f2\n1,0,1\n1,1,0\n2,0.5,0.5\n")

@@ -76,7 +76,7 @@ def test_an_algorithms_own_budget_replaces_the_studys():
         ({"problems": ["nowhere.py:beam"]}, "problems, entry 1: no such file"),
         ({"problems": ["models\new.py:beam"]}, "write paths with /"),
         ({"problems": [mj.Space([0], [1])]}, "a Space has no function"),
-        ({"algorithms": ["nsga3"]}, "algorithms, entry 1: unknown algorithm 'nsga3'"),
+        ({"algorithms": ["nsga4"]}, "algorithms, entry 1: unknown algorithm 'nsga4'"),
         ({"algorithms": ["nsga2", "nsga2"]}, "two variants are named 'nsga2'"),
         ({"algorithms": [{"name": "moead", "penalty": -1}]}, "entry 1: penalty must be at least 0"),
         ({"algorithms": [{"name": "moead", "seeds": 2}]}, "seeds is a key of the whole study"),
