@@ -1,6 +1,5 @@
 """Points from a file that any tool or spreadsheet has written. docs/scores.md lists the forms."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,12 +13,16 @@ from .array_files import Matrices, read_matrices
 from .front_columns import ColumnNames, Columns
 from .front_runs import find_runs, label_kind, some
 from .stated_feasibility import stated_infeasible, unfinished_trials
-from .text_numbers import is_number, read_number
-from .text_table import Row, Table, read_content, read_table
-
-HEADER_WITHIN = 100  # rows
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|min|max|std|count):?", re.IGNORECASE)
-_MARKS = {".": "decimal point", ",": "decimal comma"}
+from .table_layout import (
+    divide,
+    find_header,
+    numbered_header_notes,
+    rectangle,
+    refuse_unknown_header,
+    width_of,
+)
+from .table_values import decimal_mark, grouping_notes, read_values
+from .text_table import Table, read_content, read_table
 
 
 class FrontFile(NamedTuple):
@@ -82,8 +85,8 @@ def front_of(content: Table | Matrices, path: Path, names: ColumnNames, reading:
     if isinstance(content, Matrices):
         return _of_matrices(content, names, reading.columns)
     twin, rows = twin_of(path), content.rows
-    is_bare = rows and not _find_header(rows, names, content.separator)
-    if reading.columns or not (twin and is_bare and len(names.objectives) in (0, _width(rows[-1]))):
+    is_bare = rows and not find_header(rows, names, content.separator)
+    if reading.columns or not (twin and is_bare and len(names.objectives) in (0, width_of(rows[-1]))):
         return _of_table(content, names, reading)
     front = _of_table(content, names, reading._replace(columns="f"))
     if not (twin.is_file() and names.variables):
@@ -130,29 +133,28 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
 
 def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     rows, separator, notes, columns = table.rows, table.separator, list(table.notes), reading.columns
-    header = _find_header(rows, names, separator)
-    body, skipped = _divide(rows, header)
+    header = find_header(rows, names, separator)
+    body, skipped = divide(rows, header)
     if header is None:
         if not body:
             raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
         if reading.skip is None:
-            notes += _numbered_header_notes(body)
+            notes += numbered_header_notes(body)
         if columns is None and separator != " ":
-            _refuse_unknown_header(skipped, body[0], names)
-    header_cells, cells = _rectangle(None if columns and body else header, body)
+            refuse_unknown_header(skipped, body[0], names)
+    header_cells, cells = rectangle(None if columns and body else header, body)
     header_cells, found = _name_columns((header or body[0]).line, header_cells, cells, names, columns)
     lines = [row.line for row in body]
     wanted = [[row[index] for index in found.x + found.f] for row in cells]
-    mark = reading.decimal or _decimal_mark(lines, wanted, separator)
-    values = _values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
+    mark = reading.decimal or decimal_mark(lines, wanted, separator)
+    values = read_values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
     spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
     values[unfinished_trials(spare, len(lines))] = np.nan
     infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark)
     if used:
         notes.append(f"Feasibility was read from {some(used)}: a value above 0, false or none is infeasible.")
     runs = find_runs(table, header, body, [column for column in spare if column[0] not in used])
-    for line, cell in itertools.islice(_marked_cells(lines, wanted, "," if mark == "." else "."), 1):
-        notes.append(f"Line {line}: {cell!r} was read as {read_number(cell, mark):.15g}.")
+    notes += grouping_notes(lines, wanted, mark)
     if skipped:
         notes.append(f"Lines skipped as text: {some([str(row.line) for row in skipped])}.")
     notes += runs.notes
@@ -162,93 +164,6 @@ def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     return FrontFile(
         x if found.x else None, f if found.f else None, runs.label_names, runs.rows, notes, infeasible
     )
-
-
-def _find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
-    """The early row with the most names, unless it is a sentence that happens to hold some."""
-    header, most = None, (0, 0.0)
-    for row, following in itertools.pairwise([*rows[:HEADER_WITHIN], rows[-1]] if rows else []):
-        count = sum(map(names.is_name, row.cells))
-        is_prose = (separator == " " or row.is_comment) and 2 * count <= _width(row) != _width(following)
-        if count and not is_prose and not is_point(row) and (count, count / _width(row)) > most:
-            header, most = row, (count, count / _width(row))
-    return header
-
-
-def _divide(rows: list[Row], header: Row | None) -> tuple[list[Row], list[Row]]:
-    """The rows of points, and the text around them. A mistyped point must not pass for text."""
-    numeric = [row for row in rows if not row.is_comment and any(map(is_number, row.cells))]
-    while len(numeric) > 1 and is_summary(numeric[-1], numeric[-2]):
-        numeric.pop()
-    if header is None:
-        width = next((_width(row) for row in reversed(numeric) if is_point(row)), 0)
-        starts = (row for row in numeric if _width(row) == width or (is_point(row) and _width(row) > 1))
-    else:
-        for row in itertools.takewhile(lambda row: row.line < header.line, numeric):
-            if is_point(row) and _width(row) == _width(header) > 1:
-                raise InputError(
-                    f"line {row.line} holds a point above the header on line {header.line}; "
-                    f"move it, or pass --skip {header.line - 1}"
-                )
-        starts = (row for row in numeric if row.line > header.line)
-    first = next(starts, None)
-    span = range(first.line, numeric[-1].line + 1) if first else range(0)
-    body: list[Row] = []
-    skipped: list[Row] = []
-    for row in rows:
-        if header is None or row.cells != header.cells:  # files joined end to end repeat their header
-            (body if row.line in span and not row.is_comment else skipped).append(row)
-    return body, skipped
-
-
-def is_summary(row: Row, above: Row) -> bool:
-    """Whether a row is a spreadsheet's total, and not a point of a variant that is called "mean"."""
-    return bool(_SUMMARY.fullmatch(row.cells[0])) and row.cells[0] != above.cells[0]
-
-
-def is_point(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells)) > _width(row)
-
-
-def _width(row: Row) -> int:
-    return sum(map(bool, row.cells))
-
-
-def _numbered_header_notes(body: list[Row]) -> list[str]:
-    """pandas heads unnamed columns 0, 1, .., and writes every float with a mark or an exponent."""
-    first = body[0].cells
-    start = 0 if first[0] else 1  # an index column
-    if len(body) < 2 or first[start:] != [str(number) for number in range(len(first) - start)]:
-        return []
-    if not any(cell.lstrip("-").isdigit() for row in body[1:] for cell in row.cells[start:]):
-        settle = f"--skip {body[0].line}" + (" and --columns _,x or _,f" if start else "")
-        raise InputError(
-            f"line {body[0].line} counts 0, 1, .. as a header of pandas does; "
-            f"pass {settle} if it is one, or --skip 0 if it is a point"
-        )
-    return [f"Line {body[0].line} was read as a point; if it is pandas' header, pass --skip {body[0].line}."]
-
-
-def _refuse_unknown_header(skipped: list[Row], first: Row, names: ColumnNames) -> None:
-    for row in skipped:
-        if row.line < first.line and not row.is_comment and _width(row) == _width(first) > 1:
-            raise InputError(
-                f"line {row.line} names the columns {some(list(map(repr, row.cells)))}; expected "
-                f"{some(names.variables)} or {some(names.objectives or ['f1', '...'])}: "
-                "rename them, or take them in order with --columns x or --columns f"
-            )
-
-
-def _rectangle(header: Row | None, body: list[Row]) -> tuple[list[str] | None, list[list[str]]]:
-    """The header and the rows at one width, without the columns that are empty throughout."""
-    rows = body if header is None else [header, *body]
-    filled = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
-    for row in rows[1:]:
-        if len(row.cells) != len(rows[0].cells) and min(len(row.cells), len(rows[0].cells)) <= filled[-1]:
-            expected = f"line {rows[0].line} has {len(rows[0].cells)}"
-            raise InputError(f"line {row.line} has {len(row.cells)} cells, but {expected}")
-    cells = [[row.cells[index] for index in filled] for row in rows]
-    return (cells[0], cells[1:]) if rows[0] is header else (None, cells)
 
 
 def _name_columns(
@@ -262,39 +177,3 @@ def _name_columns(
     except InputError as error:
         hint = "" if "--columns" in str(error) or columns else "; --columns names them in its place"
         raise InputError(f"{'--columns' if columns else f'line {line}'} {error}{hint}") from None
-
-
-def _marked_cells(lines: list[int], cells: list[list[str]], mark: str) -> Iterator[tuple[int, str]]:
-    return ((line, cell) for line, row in zip(lines, cells, strict=True) for cell in row if mark in cell)
-
-
-def _decimal_mark(lines: list[int], cells: list[list[str]], separator: str) -> str:
-    """The mark that some cell proves, as 0,5 or 1.25 does and 1,234 does not."""
-    commas, points = (next(_marked_cells(lines, cells, mark), None) for mark in ",.")
-    if commas is None and (points is None or separator != ";"):
-        return "."
-    for _, cell in itertools.chain(_marked_cells(lines, cells, ","), _marked_cells(lines, cells, ".")):
-        possible = [mark for mark in _MARKS if read_number(cell, mark) is not None]
-        if len(possible) == 1:
-            return possible[0]
-    line, cell = commas or points or (0, "")
-    if not is_number(cell):
-        return "."
-    raise InputError(
-        f"line {line}: {cell!r} may be {read_number(cell, '.'):g} or {read_number(cell, ','):g}; "
-        "pass --decimal point or --decimal comma"
-    )
-
-
-def _values(lines: list[int], cells: list[list[str]], header: list[str], mark: str) -> np.ndarray:
-    values = np.empty((len(cells), len(header)))
-    for index, row in enumerate(cells):
-        numbers = [read_number(cell, mark) for cell in row]
-        if None in numbers:
-            column = numbers.index(None)
-            style = f" with a {_MARKS[mark]}; use one mark throughout" if is_number(row[column]) else ""
-            raise InputError(
-                f"line {lines[index]}, column {header[column]!r}: {row[column][:40]!r} is not a number{style}"
-            )
-        values[index] = numbers
-    return np.where(np.isfinite(values), values, np.nan)

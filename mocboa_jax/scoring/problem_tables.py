@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .front_columns import ColumnNames, plain_name
-from .front_file import HEADER_WITHIN, is_point, is_summary
 from .front_runs import label_kind
+from .table_layout import HEADER_WITHIN, is_point, is_summary
 from .text_numbers import is_number
 from .text_table import Row, Table
 
