@@ -105,4 +105,4 @@ def test_names_add_no_markup_to_latex():
 def test_latex_compiles(tmp_path):
     preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,array,booktabs,longtable}"
     document = rf"{preamble}\begin{{document}}{as_latex(AWKWARD)}\end{{document}}"
-    assert "Output written" in compiled_log(tmp_path, document)
+    assert "Output written" in compiled_log(tmp_path, document, ["lmodern", "booktabs"])

@@ -7,10 +7,12 @@ import subprocess
 import pytest
 
 
-def compiled_log(folder, document):
-    if not shutil.which("pdflatex"):
-        assert not os.environ.get("MOCBOA_REQUIRE_LATEX"), "no pdflatex on PATH"
-        pytest.skip("needs pdflatex on PATH")
+def compiled_log(folder, document, packages=()):
+    search = ["kpsewhich", "article.cls", *(f"{name}.sty" for name in packages)]
+    if not shutil.which("pdflatex") or subprocess.run(search, capture_output=True).returncode:
+        needs = " and ".join(["needs pdflatex", *packages])
+        assert not os.environ.get("MOCBOA_REQUIRE_LATEX"), needs
+        pytest.skip(needs)
     (folder / "paper.tex").write_text(document, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
