@@ -40,28 +40,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..modelling.loading import load_problem
-    from ..scoring.front_checks import known_objectives
-    from ..scoring.front_file import read_front
+    from ..scoring.front_columns import ColumnNames
+    from ..scoring.front_file import Reading, read_front
     from ..scoring.front_scores import score_front
     from ..scoring.text_table import MAX_LINES
 
     reference = None if arguments.reference is None else _reference_point(arguments.reference)
     if arguments.problem is not None:
         problem = load_problem(arguments.problem, **dict(map(_option, arguments.option)))
-        variables, objectives = problem.variable_names, known_objectives(problem)
+        names = ColumnNames.of(problem)
     elif reference and not arguments.option:
-        problem, variables, objectives = None, (), tuple(f"f{n + 1}" for n in range(len(reference)))
+        problem, names = None, ColumnNames((), [f"f{n + 1}" for n in range(len(reference))])
     else:
         raise InputError("--option needs --problem" if reference else "give --problem, --reference or both")
-    front = read_front(
-        arguments.front,
-        variables,
-        objectives,
+    reading = Reading(
         columns=arguments.columns,
         decimal=DECIMAL_MARKS.get(arguments.decimal),
         skip=None if arguments.skip is None else whole_number("--skip", arguments.skip, 0, MAX_LINES),
         encoding=arguments.encoding,
     )
+    front = read_front(arguments.front, names, reading)
     rows, notes = score_front(front, problem, reference)
     print(lined_up(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
     return 0

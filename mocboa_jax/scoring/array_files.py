@@ -18,6 +18,7 @@ _ROLES = {
     "x": re.compile(r"x|(pop)?decs?|vars?|variables"),
     "f": re.compile(r"f|(pop)?objs?|fun|fval|objectives|front"),
     "g": re.compile(r"g|(pop)?cons?|cv|constraints|violation"),
+    "h": re.compile(r"h"),
 }
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+|logical")
 _FROM_PLATEMO = (
@@ -27,7 +28,7 @@ _FROM_PLATEMO = (
 
 
 class Matrices(NamedTuple):
-    by_role: dict[str, np.ndarray]  # "x", "f", "g", or "" for a lone one; (runs, points, columns)
+    by_role: dict[str, np.ndarray]  # "x", "f", "g", "h", or "" for a lone one; (runs, points, columns)
     is_stack: bool  # whether the file had an axis of runs
 
 
@@ -49,10 +50,11 @@ def read_matrices(content: bytes) -> Matrices | None:
         raise InputError("it holds values that are not real numbers")
     is_stack = any(array.ndim == 3 for array in arrays.values())
     stacks = {role: np.array(array, np.float64, ndmin=3) for role, array in arrays.items()}
-    if "g" in stacks and arrays["g"].ndim < max(array.ndim for array in arrays.values()):
-        stacks["g"] = np.array(arrays["g"][..., None], np.float64, ndmin=3)  # one violation a point
-    if "g" in stacks and not stacks["g"].size:
-        del stacks["g"]
+    for role in stacks.keys() & {"g", "h"}:
+        if not stacks[role].size:
+            del stacks[role]
+        elif arrays[role].ndim < max(array.ndim for array in arrays.values()):
+            stacks[role] = np.array(arrays[role][..., None], np.float64, ndmin=3)  # one value a point
     if len({stack.shape[:2] for stack in stacks.values()}) > 1:
         shapes = " and ".join(str(array.shape) for array in arrays.values())
         raise InputError(f"its matrices differ in their numbers of points: {shapes}")
@@ -112,7 +114,7 @@ def _by_role(names: Mapping[str, object], read: Callable[[str], np.ndarray]) -> 
             if spelling.fullmatch(plain_name(name)) and roles.setdefault(role, name) != name:
                 raise InputError(f"it holds both {roles[role]} and {name}; keep one")
     if not roles.keys() & {"x", "f"}:
-        if len(names) != 1 or roles:
+        if len(names) != 1 or "g" in roles:
             raise InputError(
                 f"it holds {some(list(names))}; name the objectives F or objs, and the variables X or decs"
             )

@@ -23,11 +23,6 @@ class Checked(NamedTuple):
     differing: int = 0  # points whose objectives in the file are not the fresh ones
 
 
-def known_objectives(problem: Space) -> tuple[str, ...]:
-    """Their names. A black box that names none shows its objectives only by being evaluated."""
-    return problem.objective_names if isinstance(problem, Problem) else problem.given_objective_names
-
-
 def check_front(front: FrontFile, problem: Space | None) -> Checked:
     """Evaluate the variables afresh; a file without them has its objectives taken as given."""
     if front.x is None or problem is None:

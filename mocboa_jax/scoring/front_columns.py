@@ -7,6 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..modelling.problem import Problem
+from ..modelling.space import Space
+from .option_columns import Options
+from .text_numbers import is_number
 
 _NUMBERED = re.compile(r"[xf][0-9]+")
 _OPTUNA = re.compile(r"values?|(values|params)[_ ](.+)", re.IGNORECASE)
@@ -30,6 +34,27 @@ class ColumnNames:
     def __init__(self, variables: Sequence[str], objectives: Sequence[str]) -> None:
         self.variables, self.objectives = list(variables), list(objectives)
         self._known = {plain_name(name) for name in (*variables, *objectives)}
+        self.options: dict[int, Options] = {}  # by the variable's number
+        self.constraints: dict[str, str] = {}  # "g" or "h", by the plain name
+        self.tolerance = 1e-4  # of equalities
+
+    @classmethod
+    def of(cls, problem: Space) -> "ColumnNames":
+        """A black box that names no objectives shows them, and its constraints, only by being evaluated."""
+        objectives = (
+            problem.objective_names if isinstance(problem, Problem) else problem.given_objective_names
+        )
+        names = cls(problem.variable_names, objectives)
+        for number, variable in enumerate(problem.declared.by_column() if problem.declared else ()):
+            if options := Options.of(names.variables[number], variable):
+                names.options[number] = options
+        _, g, h = problem.returned_names
+        names.constraints = dict.fromkeys(map(plain_name, g), "g") | dict.fromkeys(map(plain_name, h), "h")
+        names.tolerance = problem.tolerance
+        return names
+
+    def is_value(self, cell: str) -> bool:
+        return is_number(cell) or any(cell and one.named(cell) is not None for one in self.options.values())
 
     def is_name(self, cell: str) -> bool:
         keys = _keys(cell)

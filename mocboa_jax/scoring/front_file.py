@@ -1,10 +1,10 @@
 """Points from a file that any tool or spreadsheet has written. docs/scores.md lists the forms."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..errors import InputError
 from .array_files import Matrices, read_matrices
 from .front_columns import ColumnNames, Columns
 from .front_runs import find_runs, label_kind, some
-from .stated_feasibility import stated_infeasible, unfinished_trials
+from .stated_feasibility import constraint_kind, stated_infeasible, unfinished_trials
 from .table_layout import (
     divide,
     find_header,
@@ -21,7 +21,7 @@ from .table_layout import (
     refuse_unknown_header,
     width_of,
 )
-from .table_values import decimal_mark, grouping_notes, read_values
+from .table_values import decimal_mark, grouping_notes, read_values, without_options
 from .text_table import Table, read_content, read_table
 
 
@@ -52,11 +52,7 @@ class Reading(NamedTuple):
     encoding: str | None = None
 
 
-def read_front(
-    path: Path, variable_names: Sequence[str], objective_names: Sequence[str], **flags: Any
-) -> FrontFile:
-    """Read a problem's points. The keywords are those of `Reading`."""
-    names, reading = ColumnNames(variable_names, objective_names), Reading(**flags)
+def read_front(path: Path, names: ColumnNames, reading: Reading) -> FrontFile:
     with naming_file(path):
         return front_of(open_front(path, names, reading), path, names, reading)
 
@@ -105,7 +101,8 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
     flat = {role: stack.reshape(runs * points, stack.shape[2]) for role, stack in matrices.by_role.items()}
     if not runs * points:
         return FrontFile(None, np.empty((0, len(names.objectives))), (), {(): []}, [])
-    g = flat.pop("g", None)
+    excesses = [flat.pop("g")] if "g" in flat else []
+    excesses += [np.abs(flat.pop("h")) - names.tolerance] if "h" in flat else []
     if not names.variables and "f" in flat:
         flat.pop("x", None)
     values = np.hstack(list(flat.values()))
@@ -124,17 +121,20 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
             [] if is_padding else [row]
         )
     x, f = (values[:, indices] if indices else None for indices in (found.x, found.f))
-    stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".")
+    if x is not None:
+        for number, options in names.options.items():
+            x[:, number] = options.indices([repr(value) for value in x[:, number].tolist()], ".", False)
+    stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".", names)
+    if excesses:
+        stated = ~(np.hstack(excesses) <= 0).all(axis=1)
     notes = [f"The matrix's columns were taken as {some(header)}."] if "" in flat and not columns else []
-    return FrontFile(
-        x, f, tuple(labels), rows, notes, stated if g is None else np.any(~(g <= 0), axis=1).reshape(-1)
-    )
+    return FrontFile(x, f, tuple(labels), rows, notes, stated)
 
 
 def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     rows, separator, notes, columns = table.rows, table.separator, list(table.notes), reading.columns
     header = find_header(rows, names, separator)
-    body, skipped = divide(rows, header)
+    body, skipped = divide(rows, header, names)
     if header is None:
         if not body:
             raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
@@ -146,15 +146,22 @@ def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     header_cells, found = _name_columns((header or body[0]).line, header_cells, cells, names, columns)
     lines = [row.line for row in body]
     wanted = [[row[index] for index in found.x + found.f] for row in cells]
-    mark = reading.decimal or decimal_mark(lines, wanted, separator)
-    values = read_values(lines, wanted, [header_cells[index] for index in found.x + found.f], mark)
+    options = names.options if found.x else {}
+    numeric = without_options(wanted, options)
+    mark = reading.decimal or decimal_mark(lines, numeric, separator)
+    values = read_values(lines, numeric, [header_cells[index] for index in found.x + found.f], mark)
+    for number, own in options.items():
+        values[:, number] = own.indices([row[number] for row in wanted], mark, header is not None)
     spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
     values[unfinished_trials(spare, len(lines))] = np.nan
-    infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark)
+    infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark, names)
     if used:
         notes.append(f"Feasibility was read from {some(used)}: a value above 0, false or none is infeasible.")
-    runs = find_runs(table, header, body, [column for column in spare if column[0] not in used])
-    notes += grouping_notes(lines, wanted, mark)
+        if equalities := [name for name in used if constraint_kind(name, names) == "h"]:
+            notes.append(f"As equalities, {some(equalities)} may be off by {names.tolerance:g} either way.")
+    others = [column for column in spare if column[0] not in used and not constraint_kind(column[0], names)]
+    runs = find_runs(table, header, body, others)
+    notes += grouping_notes(lines, numeric, mark)
     if skipped:
         notes.append(f"Lines skipped as text: {some([str(row.line) for row in skipped])}.")
     notes += runs.notes

@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -139,10 +139,14 @@ def _label_columns(
     order = [*_RUNS, *_COUNTERS, None]
     labels: Labels = {}
     ignored = []
+    # Our own fronts.csv ends with constraints, whose names a black box does not tell, and which may repeat.
+    is_ours = [name for name, _ in spare[:2]] == ["variant", "seed"]
     for kind, (name, cells) in sorted(zip(kinds, spare, strict=True), key=lambda pair: order.index(pair[0])):
         if kind in _RUNS and "" in cells:
             raise InputError(f"line {lines[cells.index('')]} has no {kind}")
-        if kind in _RUNS or _divides(name, cells, _keys({"": blocks, **labels}, len(lines)), kind, notes):
+        runs = _keys({"": blocks, **labels}, len(lines))
+        is_value = is_ours and not kind and _are_unbroken(runs) and all(map(is_number, cells))
+        if kind in _RUNS or (not is_value and _divides(name, cells, runs, kind, notes)):
             label = kind or name
             labels[label if label not in labels else f"{name} ({len(labels) + 1})"] = cells
         elif name:
@@ -167,7 +171,7 @@ def _divides(
     if "" in cells or 2 * sum(size for size in sizes.values() if size > 1) <= len(keys):
         return False
     # Scattered numbers that repeat are more often a property of the points, such as a count of bolts.
-    if all(map(is_number, cells)) and len(list(itertools.groupby(keys))) > len(sizes):
+    if all(map(is_number, cells)) and not _are_unbroken(keys):
         notes.append(
             f"Column {name!r} repeats its values; if they tell runs apart, name it run in --columns."
         )
@@ -176,6 +180,11 @@ def _divides(
         f"Column {name!r} groups the rows, so it was taken for runs; if it is not, name it _ in --columns."
     )
     return True
+
+
+def _are_unbroken(keys: Sequence[Hashable]) -> bool:
+    """Whether equal keys lie together."""
+    return sum(1 for _ in itertools.groupby(keys)) == len(set(keys))
 
 
 def _keys(labels: Labels, rows: int) -> list[tuple[str, ...]]:

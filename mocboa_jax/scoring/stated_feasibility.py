@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from ..errors import InputError
-from .front_columns import plain_name
+from .front_columns import ColumnNames, plain_name
 from .text_numbers import read_number
 
 _CONSTRAINT = re.compile(r"(g|cons?|constraints?)[0-9]*|cv|(constraint)?violation|systemattrsconstraints")
+_EQUALITY = re.compile(r"h[0-9]+")
 _FEASIBLE = re.compile(r"(is)?feasible")
 _TRUTHS = {"true": 0.0, "yes": 0.0, "1": 0.0, "1.0": 0.0, "false": 1.0, "no": 1.0, "0": 1.0, "0.0": 1.0}
 _UNFINISHED = {"FAIL", "PRUNED", "RUNNING", "WAITING"}
@@ -22,20 +23,30 @@ def unfinished_trials(spare: Spare, rows: int) -> np.ndarray:
     return np.array([state.upper() in _UNFINISHED for state in states], bool)
 
 
-def stated_infeasible(spare: Spare, lines: list[int], mark: str) -> tuple[np.ndarray | None, list[str]]:
+def constraint_kind(name: str, names: ColumnNames) -> str | None:
+    """Whether a column holds an inequality, "g", or an equality, "h"."""
+    plain = plain_name(name.removesuffix(" (constraint)"))
+    usual = "g" if _CONSTRAINT.fullmatch(plain) else "h" if _EQUALITY.fullmatch(plain) else None
+    return names.constraints.get(plain, usual)
+
+
+def stated_infeasible(
+    spare: Spare, lines: list[int], mark: str, names: ColumnNames
+) -> tuple[np.ndarray | None, list[str]]:
     """The rows that break a constraint by the file's own word, and the columns that say so."""
     broken, used = np.zeros(len(lines), bool), []
     for name, cells in spare:
-        is_flag = _FEASIBLE.fullmatch(plain_name(name))
-        if not (is_flag or _CONSTRAINT.fullmatch(plain_name(name))) or not any(cells):
+        is_flag, kind = _FEASIBLE.fullmatch(plain_name(name)), constraint_kind(name, names)
+        if not (is_flag or kind) or not any(cells):
             continue
         used.append(name)
+        low, high = (-names.tolerance, names.tolerance) if kind == "h" else (-np.inf, 0)
         for row, cell in enumerate(cells):
             values = [_TRUTHS.get(cell.lower() or "no")] if is_flag else _numbers(cell, mark)
             if None in values:
                 expected = "true or false" if is_flag else "a number"
                 raise InputError(f"line {lines[row]}, column {name!r}: {cell[:40]!r} is not {expected}")
-            broken[row] |= not all(value is not None and value <= 0 for value in values)
+            broken[row] |= not all(value is not None and low <= value <= high for value in values)
     return broken if used else None, used
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Callable
 
 from ..errors import InputError
 from .front_columns import ColumnNames
@@ -24,13 +25,13 @@ def find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | No
     return header
 
 
-def divide(rows: list[Row], header: Row | None) -> tuple[list[Row], list[Row]]:
+def divide(rows: list[Row], header: Row | None, names: ColumnNames) -> tuple[list[Row], list[Row]]:
     """The rows of points, and the text around them. A mistyped point must not pass for text."""
-    numeric = [row for row in rows if not row.is_comment and any(map(is_number, row.cells))]
+    numeric = [row for row in rows if not row.is_comment and any(map(names.is_value, row.cells))]
     while len(numeric) > 1 and is_summary(numeric[-1], numeric[-2]):
         numeric.pop()
     if header is None:
-        width = next((width_of(row) for row in reversed(numeric) if is_point(row)), 0)
+        width = next((width_of(row) for row in reversed(numeric) if is_point(row, names.is_value)), 0)
         starts = (row for row in numeric if width_of(row) == width or (is_point(row) and width_of(row) > 1))
     else:
         for row in itertools.takewhile(lambda row: row.line < header.line, numeric):
@@ -55,8 +56,8 @@ def is_summary(row: Row, above: Row) -> bool:
     return bool(_SUMMARY.fullmatch(row.cells[0])) and row.cells[0] != above.cells[0]
 
 
-def is_point(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells)) > width_of(row)
+def is_point(row: Row, is_value: Callable[[str], bool] = is_number) -> bool:
+    return 2 * sum(map(is_value, row.cells)) > width_of(row)
 
 
 def width_of(row: Row) -> int:

@@ -1,14 +1,24 @@
 """The cells of a text table as numbers, under one decimal mark."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..errors import InputError
+from .option_columns import Options
 from .text_numbers import is_number, read_number
 
 _MARKS = {".": "decimal point", ",": "decimal comma"}
+
+
+def without_options(cells: list[list[str]], options: Mapping[int, Options]) -> list[list[str]]:
+    """The rows with these columns' text left empty: an option such as "1,5" proves no decimal mark."""
+
+    def kept(cell: str, own: Options | None) -> str:
+        return cell if own is None or (own.named(cell) is None and is_number(cell)) else ""
+
+    return [[kept(cell, options.get(n)) for n, cell in enumerate(row)] for row in cells] if options else cells
 
 
 def _marked_cells(lines: list[int], cells: list[list[str]], mark: str) -> Iterator[tuple[int, str]]:

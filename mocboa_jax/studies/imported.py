@@ -13,7 +13,6 @@ import numpy as np
 from ..errors import InputError, unknown_name, whole_number
 from ..modelling.registry import suite_entries
 from ..scoring.collected_runs import Wanted, collect_runs, in_order
-from ..scoring.front_checks import known_objectives
 from ..scoring.front_columns import ColumnNames
 from ..scoring.front_file import FrontFile, Reading
 from ..scoring.text_numbers import DECIMAL_MARKS
@@ -105,7 +104,7 @@ def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path
         Wanted(
             problem.name,
             [problem.space.name, *aliases.get(problem.space.name, ())],
-            ColumnNames(problem.space.variable_names, known_objectives(problem.space)),
+            ColumnNames.of(problem.space),
         )
         for problem in problems
     ]
