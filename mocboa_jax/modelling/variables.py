@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..files import spreadsheet_text
+
 
 class Variable:
     """A declaration is checked by the problem that it is given to, which knows its name."""
@@ -102,6 +104,10 @@ class Choice(Variable):
             return f"has an option twice in {labels!r:.80}"
         return None
 
+    @property
+    def is_numeric(self) -> bool:
+        return all(isinstance(one, numbers.Real) and not isinstance(one, bool) for one in self.options)
+
     def bounds(self) -> tuple[float, float]:
         return 0, len(self.options) - 1
 
@@ -109,15 +115,18 @@ class Choice(Variable):
         index = columns[..., 0].astype(int)
         if isinstance(columns, np.ndarray):
             return np.fromiter(self.options, object, len(self.options))[index]
-        if all(isinstance(one, numbers.Real) and not isinstance(one, bool) for one in self.options):
+        if self.is_numeric:
             return columns.__array_namespace__().asarray(self.options, float).take(index, mode="clip")
         return index
 
     def columns(self, value: Any) -> np.ndarray:
         labels = [label_of(option) for option in self.options]
-        if (label := label_of(value)) not in labels:
+        label = label_of(value)
+        # Back from a CSV file, the text "6061" is a number, and "-O2" has the apostrophe that we gave it.
+        texts = [spreadsheet_text(one) if isinstance(one, str) else str(one) for one in labels]
+        if label not in labels and str(label) not in texts:
             raise ValueError(f"expected one of {labels!r:.80}")
-        return np.array([labels.index(label)], np.float64)
+        return np.array([labels.index(label) if label in labels else texts.index(str(label))], np.float64)
 
 
 @dataclass(frozen=True)

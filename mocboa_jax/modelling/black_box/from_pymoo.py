@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ..declared import Declared
 from ..space import Evaluation
 from ..variables import Binary, Choice, Integer, Permutation, Real, Variable
 from .calls import Call
@@ -23,8 +24,8 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
     """A problem that calls `problem.evaluate`. `options` are those of `BlackBoxProblem`, such as `workers`.
 
     A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order, names
-    and kinds. pymoo cannot declare a permutation or a log scale: give `variables=` for those, and
-    the problem gets their numbers side by side.
+    and kinds. pymoo cannot declare a permutation or a log scale: give `variables=` for those. A mixed
+    problem gets them by name, and any other gets their numbers side by side.
     """
     if isinstance(problem, type) or not (hasattr(problem, "n_obj") and hasattr(problem, "evaluate")):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, got {problem!r:.60}")
@@ -36,8 +37,9 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
     lower: Any = None
     upper: Any = None
     known: dict[str, Any] = {"name": type(problem).__name__, "batch": not looped}
+    function = functools.partial(_evaluate, problem)
     if "variables" in options:
-        pass
+        function = functools.partial(_evaluate_as_declared, problem, _matching(problem, options["variables"]))
     elif variables := getattr(problem, "vars", None):
         known["variables"] = {str(name): _declared(name, one) for name, one in variables.items()}
         if names := options.pop("variable_names", None):
@@ -60,7 +62,7 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
                     f"integer=range({np.size(lower)})",
                     stacklevel=2,
                 )
-    converted = _TakingNumbers(functools.partial(_evaluate, problem), lower, upper, **known | options)
+    converted = _TakingNumbers(function, lower, upper, **known | options)
     if converted.declared and 0 < problem.n_var != converted.lower.size:
         raise InputError(
             f"variables has {converted.lower.size} numbers, and {known['name']} takes {problem.n_var}"
@@ -95,8 +97,31 @@ def _evaluate(problem: Any, x: np.ndarray) -> Evaluation:
         )
     elif kind := _whole_type(problem):
         points = points.astype(kind)
+    return _outcome(problem, points, x.ndim == 1)
+
+
+def _matching(problem: Any, variables: Any) -> Declared:
+    declared, own = Declared(variables), getattr(problem, "vars", None)
+    if own and set(map(str, own)) != set(declared.variables):
+        raise InputError(f"variables names {list(declared.variables)}; expected pymoo's, {list(own)}")
+    return declared
+
+
+def _evaluate_as_declared(problem: Any, declared: Declared, x: np.ndarray) -> Evaluation:
+    """The user's declaration may order the variables and their options otherwise than pymoo's."""
+    points = np.array(x, ndmin=2)
+    if own := getattr(problem, "vars", None):
+        by_name = [{name: values[str(name)] for name in own} for values in map(declared.values, points)]
+        return _outcome(problem, np.array(by_name), x.ndim == 1)
+    for _, variable, columns in declared.places():
+        if isinstance(variable, Choice) and variable.is_numeric:
+            points[:, columns.start] = variable.value(points[:, columns])
+    return _outcome(problem, points.astype(_whole_type(problem) or float), x.ndim == 1)
+
+
+def _outcome(problem: Any, points: np.ndarray, is_single: bool) -> Evaluation:
     out = problem.evaluate(points, return_as_dictionary=True)
-    rows = 0 if x.ndim == 1 else slice(None)
+    rows = 0 if is_single else slice(None)
     return Evaluation(*(out[name][rows] if name in out else () for name in "FGH"))
 
 

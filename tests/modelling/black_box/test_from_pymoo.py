@@ -93,3 +93,18 @@ def test_integers_that_may_be_an_order_get_a_warning(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="bounds of a permutation"):
         mj.from_pymoo(route)
+
+
+def test_pymoo_gets_the_values_of_the_users_own_declaration():
+    variables = {"metal": mj.Choice(["steel", "tin"]), "bolts": mj.Integer(1, 5), "painted": mj.Binary()}
+    problem = mj.from_pymoo(Mixed(), variables=variables | {"length": mj.Real(0.1, 2, log=True)})
+    assert problem.evaluate({"metal": "steel", "bolts": 3, "painted": True, "length": 0.5}).f.tolist() == [
+        1.5,
+        5,
+    ]
+    with pytest.raises(mj.InputError, match="expected pymoo's"):
+        mj.from_pymoo(Mixed(), variables=variables | {"span": mj.Real(0, 2)})
+    sizes = mj.from_pymoo(
+        FunctionalProblem(1, lambda x: x[0], xl=0, xu=9), variables={"d": mj.Choice([2.5, 8])}
+    )
+    assert sizes.evaluate({"d": 8}).f.tolist() == [8]
