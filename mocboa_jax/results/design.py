@@ -89,7 +89,7 @@ class Point(_Pair):
             return repr(self)
         senses = ["max" if sign < 0 else "min" for sign in legend.signs]
         sections = {
-            "variables": [(name, _shown(value)) for name, value in self.values.items()],
+            "variables": [(name, shown(value)) for name, value in self.values.items()],
             "objectives": [
                 (n, f"{v:.6g} ({s})") for n, v, s in zip(legend.objective_names, self.f, senses, strict=True)
             ],
@@ -117,7 +117,8 @@ class Point(_Pair):
         return [(name, f"broken by {broken[name]:.4g}" if name in broken else text) for name, text in margins]
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
+    """A variable's value on one line."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "bi":
         return " ".join(map(str, value.astype(int).tolist()))
     text = f"{value:.6g}" if isinstance(value, float) else str(label_of(value))

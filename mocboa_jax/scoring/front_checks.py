@@ -1,12 +1,17 @@
 """Which points of a file count: inside the box, evaluated, and feasible."""
 
+from contextlib import closing
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from ..errors import InputError, first_line
+from ..engine.hosted.cheap import cheap_violation, violation_of
+from ..errors import InputError
+from ..modelling.black_box.callers import caller_of
+from ..modelling.black_box.calls import Failure
 from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.black_box.values import joined
 from ..modelling.population import total_violation
 from ..modelling.problem import Problem, round_integers
 from ..modelling.space import Space
@@ -55,7 +60,10 @@ def check_front(front: FrontFile, problem: Space | None) -> Checked:
     f, violation = np.full((len(x), values.shape[1]), np.nan), np.zeros(len(x))
     f[inside], violation[inside] = values, violations
     evaluated = inside & np.isfinite(f).all(axis=1) & (f.shape[1] > 0)
-    infeasible = evaluated & (violation > 0)
+    # A point that breaks a cheap constraint has a violation and no objectives.
+    infeasible = (violation > 0) & (
+        evaluated | (np.isfinite(violation) & isinstance(problem, BlackBoxProblem))
+    )
     if infeasible.any():
         notes.append(
             f"Violations range from {violation[infeasible].min():.3g} to {violation[infeasible].max():.3g}."
@@ -68,7 +76,11 @@ def check_front(front: FrontFile, problem: Space | None) -> Checked:
                 f"The file's objectives differ from the fresh ones in {differing} of {len(x)} points: "
                 "is it the same problem?"
             )
-    faults = {"out_of_bounds": outside, "failed": ~outside & ~evaluated, "infeasible": infeasible}
+    faults = {
+        "out_of_bounds": outside,
+        "failed": ~outside & ~evaluated & ~infeasible,
+        "infeasible": infeasible,
+    }
     return Checked(f, faults, notes, int(differing))
 
 
@@ -91,25 +103,24 @@ def _evaluate_in_batches(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, n
 def _evaluate_one_by_one(
     problem: BlackBoxProblem, x: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    answers, errors = {}, []
-    for index, point in enumerate(x):
-        try:
-            answers[index] = problem.evaluate(point)
-        except InputError:
-            raise
-        except Exception as error:  # a simulator's failure costs one point
-            errors.append(first_line(error))
+    """As a search would: under the problem's timeout, and never where a cheap constraint is broken."""
+    violation = cheap_violation(problem, x)
+    rows = np.flatnonzero(violation == 0)
+    with closing(caller_of(problem)) as caller:
+        replies = {a.number: a.reply for a in caller.answers(list(x[rows, None]), lambda: False)}
+    by_row = [(rows[number], replies[number]) for number in sorted(replies)]
+    errors = [reply.summary for _, reply in by_row if isinstance(reply, Failure)]
+    answers = {row: reply for row, reply in by_row if not isinstance(reply, Failure)}
     if errors and not answers:
         raise InputError(f"{problem.name} failed on every point, first with {errors[0]}")
     if errors:
         notes.append(f"{len(errors)} of {len(x)} evaluations raised, first {errors[0]}")
     if not answers:
-        return np.empty((0, 0)), np.empty(0)
-    try:
-        values, g, h = (np.array(part, dtype=np.float64) for part in zip(*answers.values(), strict=True))
-    except ValueError:
-        raise InputError(f"{problem.name} returns different numbers of values at different points") from None
-    f, violation = np.full((len(x), values.shape[1]), np.nan), np.zeros(len(x))
-    with jax.enable_x64(True):
-        f[list(answers)], violation[list(answers)] = values, jax.jit(total_violation)(g, h, problem.tolerance)
+        return np.empty((len(x), 0)), violation
+    tables = joined(list(answers.values()), f"{problem.name} returns")
+    problem.returned_names = tables.names
+    f = np.full((len(x), tables.sizes.objectives), np.nan)
+    f[list(answers)] = tables.f
+    excess = violation_of(np.hstack(tables[1:]), tables.sizes.inequalities, problem.tolerance)
+    violation[list(answers)] = np.where(np.isfinite(tables.f).all(axis=1), excess, 0)
     return f, violation

@@ -5,9 +5,12 @@ import moocore
 import numpy as np
 import pytest
 
-from mocboa_jax import get_problem
+from mocboa_jax import get_problem, minimize, run_study
 from mocboa_jax.cli import main
+from mocboa_jax.cli.run_files import _write_csv
 from mocboa_jax.indicators.scores import competition_hv, relative_hv
+from mocboa_jax.modelling.loading import load_problem
+from mocboa_jax.results import tables
 from mocboa_jax.scoring import front_checks
 
 PROBLEMS = """
@@ -205,3 +208,53 @@ def test_bad_input_gets_one_line(score, content, arguments, message):
 def test_a_missing_file_is_bad_input(tmp_path, capsys):
     assert main(["score", str(tmp_path / "absent.csv"), "--problem", "rwmop1"]) == 2
     assert "absent.csv: cannot read it" in capsys.readouterr().err
+
+
+DESIGN = """
+import time
+import mocboa_jax as mj
+
+variables = {"wall": mj.Real(1e-4, 1, log=True), "alloy": mj.Choice(["6061", "-O2"])}
+variables |= {"d": mj.Choice([2, 1, 0]), "x": mj.Binary(2), "welds": mj.Permutation(3)}
+
+def tank(v):
+    rest = v["x"][0] + 2 * v["x"][1] + v["welds"][0] + (v["alloy"] == "-O2")
+    f = {"cost": v["wall"] + v["d"] + rest, "gain": v["wall"] ** 0.5 + 2 * v["d"] + rest}
+    return mj.Evaluation(f, {"ribs": v["d"] - 3.0})
+
+mixed = mj.BlackBoxProblem(tank, variables=variables, maximize=["gain"])
+
+def pair(x):
+    assert x[0] <= 3, "called where a cheap constraint is broken"
+    time.sleep(600 * (x[0] == 0))
+    f = {"cost": x[0], "gain": 2 * x[0]}
+    return mj.Evaluation(dict(reversed(f.items())) if x[0] == 2 else f)
+
+options = {"maximize": ["gain"], "cheap_constraints": lambda x: mj.Evaluation(g=x - 3)}
+bounded = mj.BlackBoxProblem(pair, [0], [9], **options)
+hanging = mj.BlackBoxProblem(pair, [0], [9], **options, timeout=0.5)
+"""
+
+
+def test_our_own_file_of_mixed_variables_scores_as_its_fronts_do(score, tmp_path):
+    (tmp_path / "design.py").write_text(DESIGN)
+    problem = load_problem("design.py:mixed")
+    result = minimize(problem, "nsga2", seeds=2, population=8, iterations=1)
+    _write_csv(tmp_path / "ours.csv", tables.points(result))
+    rows, _ = score((tmp_path / "ours.csv").read_text(), "design.py:mixed", "--reference", "20,0")
+    fronts = [result.front(seed=seed).f for seed in (0, 1)]
+    volumes = [moocore.hypervolume(f, ref=[20, 0], maximise=[False, True]) for f in fronts]
+    assert [row["hypervolume"] for row in rows] == pytest.approx(volumes)
+    study = {"problems": [problem], "algorithms": [{"label": "ours", "fronts": "ours.csv"}]}
+    (outcome,) = run_study(study, tmp_path / "out").problems
+    assert outcome.objective_names == ("cost", "gain")
+    np.testing.assert_array_equal(outcome.front("ours", 1).x, result.front(seed=1).x)
+
+
+@pytest.mark.parametrize(
+    ("problem", "content"), [("bounded", "x1\n1\n2\n4\n"), ("hanging", "x1\n0\n1\n2\n4\n")]
+)
+def test_a_black_box_is_called_as_a_search_calls_it(score, tmp_path, problem, content):
+    (tmp_path / "design.py").write_text(DESIGN)
+    [row], _ = score(content, f"design.py:{problem}", "--reference", "5,0")
+    assert (row["failed"], row["infeasible"], row["hypervolume"]) == (problem == "hanging", 1, 14)

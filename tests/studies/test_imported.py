@@ -167,7 +167,7 @@ def test_what_is_missing_is_never_zero(tmp_path):
 
 def test_warnings_that_differ_only_in_their_counts_share_a_line(tmp_path):
     with pytest.warns(UserWarning, match=r"a on zdt1: of 1 points.*also on zdt2") as caught:
-        imported(tmp_path, ["zdt1", "zdt2"], a="problem,f1,f2\nzdt1,1,\nzdt2,1,\nzdt2,1,1\n")
+        imported(tmp_path, ["zdt1", "zdt2"], a="problem,f1,f2\nzdt1,1,NaN\nzdt2,1,\nzdt2,1,1\n")
     assert len(caught) == 1
 
 

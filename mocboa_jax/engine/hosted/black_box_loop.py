@@ -1,19 +1,23 @@
 """`minimize` on a black box: the host calls the function between compiled steps."""
 
 import os
+import textwrap
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from itertools import accumulate, takewhile
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...modelling.black_box.calls import Answer, Failure
+from ...modelling.black_box.callers import caller_of
+from ...modelling.black_box.calls import Failure
 from ...modelling.black_box.problem import BlackBoxProblem
+from ...modelling.declared import Declared
+from ...results.design import shown
 from ...results.result import Result
 from ..limits import Ending, says_stop
 from ..plan import Plan
@@ -63,31 +67,23 @@ def run_black_box(
 class _Evaluator:
     def __init__(self, problem: BlackBoxProblem, stepwise: Stepwise, save_every: float) -> None:
         self._problem, self._stepwise, self._save_every = problem, stepwise, save_every
-        self._call = problem.call()
+        self._caller = caller_of(problem)
         self._saved = -np.inf  # so a folder that cannot be written shows at once
-        self._workers: Any = None
         self._square, self._has_rows = 0, False
-        if isinstance(problem.workers, Executor):
-            from ...modelling.black_box.executor import Borrowed
-
-            self._workers = Borrowed(self._call, problem.workers)
-        elif problem.workers or problem.timeout:
-            from ...modelling.black_box.workers import Workers
-
-            self._workers = Workers(self._call, problem.workers or 1, problem.timeout)
 
     def answer_round(self) -> Iterator[int]:
         """Make the round's calls, and yield the number of points of each."""
         stepwise = self._stepwise
         points, answers = stepwise.round.points, stepwise.round.answers
         parts = self._parts(stepwise.missing())
+        batches = [points[rows] for rows in parts]
         first: tuple[int, Failure] | None = None
-        for number, reply, seconds, began in self._answers([points[rows] for rows in parts]):
+        for number, reply, seconds, began in self._caller.answers(batches, stepwise.is_late):
             rows = parts[number]
             if isinstance(reply, Failure):
                 if not stepwise.first_exception or (first and number < first[0]):
                     first = number, reply
-                    stepwise.first_exception = reply.summary + _place(points[rows])
+                    stepwise.first_exception = reply.summary + _place(points[rows], self._problem.declared)
                 stepwise.fail(rows, reply.summary, seconds)
             else:
                 stepwise.put(rows, reply, f"{self._problem.name} returns", seconds)
@@ -106,8 +102,7 @@ class _Evaluator:
             ) from first[1].cause
 
     def close(self) -> None:
-        if self._workers:
-            self._workers.close()
+        self._caller.close()
 
     def _parts(self, missing: np.ndarray) -> list[np.ndarray]:
         """The rows of each call that is still to be made."""
@@ -120,15 +115,11 @@ class _Evaluator:
             return [parts[0][:1], parts[0][1:], *parts[1:]]
         return parts
 
-    def _answers(self, batches: Sequence[np.ndarray]) -> Iterator[Answer]:
-        is_late = self._stepwise.is_late
-        if self._workers:
-            return self._workers.answers(batches, is_late)
-        in_time = takewhile(lambda _: not is_late(), enumerate(batches))
-        return (Answer(number, *self._call.timed(points), np.inf) for number, points in in_time)
 
-
-def _place(points: np.ndarray) -> str:
+def _place(points: np.ndarray, declared: Declared | None) -> str:
     if len(points) > 1:
         return f", in a batch of {len(points):,} points"
+    if declared:
+        values = ", ".join(f"{name} = {shown(value)}" for name, value in declared.values(points[0]).items())
+        return f", at {textwrap.shorten(values, 300, placeholder=' ...')}"
     return f", at x = {np.array2string(points[0], separator=', ', threshold=12, max_line_width=10**6)}"

@@ -94,6 +94,16 @@ class Cheap:
         return both, Names(names.f, g, h)
 
 
+def cheap_violation(problem: Any, points: np.ndarray) -> np.ndarray:
+    """By how much each point breaks a black box's cheap constraints, with no repair."""
+    if problem.cheap_constraints is None or not len(points):
+        return np.zeros(len(points))
+    exact = _traced(problem, "float64")
+    return violation_of(
+        evaluating(exact, None)(points, points[:, :0]), exact.sizes.inequalities, problem.tolerance
+    )
+
+
 def _traced(problem: Any, dtype: str) -> TracedFunction:
     space = copy.copy(problem)
     space.name = "cheap_constraints"  # for the messages

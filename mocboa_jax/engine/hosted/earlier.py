@@ -18,6 +18,7 @@ from ..plan import Plan
 from .cheap import Cheap, violation_of
 from .logbook import keys_of
 
+SAME_FORM = "earlier must have the form that the function returns"
 _LARGEST_POOL = 2_000  # beyond the population; choosing compares all pairs
 
 
@@ -34,10 +35,20 @@ class Earlier:
             if np.isnan(self.table).all():
                 raise InputError("earlier holds no point with finite values")
             problem.returned_names = self.tables.names
+            try:
+                problem.signs(self.tables.sizes.objectives)
+            except InputError as error:
+                raise InputError(f"{error} ({SAME_FORM})") from None
         # A logarithm, or float32, does not give a point back to the last bit.
         held = as_stated(Kinds.of(problem).encode(self.x).astype(plan.dtype), problem)
         exact = set(keys_of(self.x))
         self._originals = {key: x for key, x in zip(keys_of(held), self.x, strict=True) if key not in exact}
+
+    def require_order(self, tables: Tables, source: str) -> None:
+        """Keys are matched by name, but `maximize=[1]` and `front.f` count in the function's own order."""
+        given, own = self.tables.names.f if self.tables else (), tables.names.f
+        if given != own and set(given) == set(own):
+            raise InputError(f"{source} its objectives in the order {list(own)}, not {list(given)}")
 
     def restored(self, points: np.ndarray) -> np.ndarray:
         """(.., variables), with each earlier point as it was given and not as the search holds it."""

@@ -28,7 +28,7 @@ from ..recognition import Identity
 from . import steps
 from .answers import Answers
 from .cheap import Cheap
-from .earlier import Earlier
+from .earlier import SAME_FORM, Earlier
 from .logbook import Logbook
 from .lookup import with_logged_constraints
 from .rounds import Round
@@ -89,12 +89,14 @@ class Stepwise:
 
     def put(self, rows: np.ndarray, tables: Tables, source: str, seconds: float = np.nan) -> None:
         """Take the values of these rows of the round; `source` begins the sentence of an error."""
-        answers = self.round.answers
+        answers, is_first = self.round.answers, self._earlier.tables and len(self._log.errors) == self.calls
         try:
+            if is_first:
+                self._earlier.require_order(tables, source)
             answers.put(rows, tables, source, self._learn_form)
         except InputError as error:
-            if self._earlier.tables and not self.calls:
-                raise InputError(f"{error} (earlier must have the form that the function returns)") from None
+            if is_first:
+                raise InputError(f"{error} ({SAME_FORM})") from None
             raise
         self._log.add(self.round.points[rows], answers.table[rows], seconds, "NaN or infinity")
 

@@ -126,3 +126,22 @@ def test_earlier_results_join_the_search_and_are_not_computed_again(tmp_path):
 def test_bad_earlier_results_are_named(earlier, message):
     with pytest.raises(mj.InputError, match=message):
         solve(beam, {"earlier": earlier})
+
+
+def test_earlier_objectives_in_another_order_are_refused_and_options_come_back_from_csv():
+    def parts(v):
+        return mj.Evaluation({"cost": len(v["alloy"]), "gain": 1.0})
+
+    problem = mj.BlackBoxProblem(parts, variables={"alloy": mj.Choice(["6061", "-O2", "tin"])}, maximize=[1])
+    earlier = [{"alloy": 6061}, {"alloy": "'-O2"}], mj.Evaluation({"gain": [1, 1], "cost": [4, 3]})
+    assert problem.checked_points(earlier[0]).tolist() == [[0], [1]]
+    with pytest.raises(mj.InputError, match=r"in the order \['cost', 'gain'\].*earlier must have"):
+        mj.minimize(problem, "nsga2", seeds=1, population=20, iterations=1, earlier=earlier)
+
+
+def test_a_failure_names_its_design():
+    problem = mj.BlackBoxProblem(
+        lambda v: 1 / 0, variables={"alloy": mj.Choice(["tin"]), "on": mj.Integer(3, 3)}
+    )
+    with pytest.raises(mj.InputError, match=r"at alloy = tin, on = 3$"):
+        mj.minimize(problem, "nsga2", seeds=1, population=4, iterations=1)
