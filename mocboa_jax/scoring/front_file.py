@@ -126,7 +126,7 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
             x[:, number] = options.indices([repr(value) for value in x[:, number].tolist()], ".", False)
     stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".", names)
     if excesses:
-        stated = ~(np.hstack(excesses) <= 0).all(axis=1)
+        stated = np.any(~(np.hstack(excesses) <= 0), axis=1).reshape(-1)
     notes = [f"The matrix's columns were taken as {some(header)}."] if "" in flat and not columns else []
     return FrontFile(x, f, tuple(labels), rows, notes, stated)
 

@@ -41,7 +41,7 @@ class Earlier:
                 raise InputError(f"{error} ({SAME_FORM})") from None
         # A logarithm, or float32, does not give a point back to the last bit.
         held = as_stated(Kinds.of(problem).encode(self.x).astype(plan.dtype), problem)
-        exact = set(keys_of(self.x))
+        self._keys = exact = set(keys_of(self.x))
         self._originals = {key: x for key, x in zip(keys_of(held), self.x, strict=True) if key not in exact}
 
     def require_order(self, tables: Tables, source: str) -> None:
@@ -49,6 +49,9 @@ class Earlier:
         given, own = self.tables.names.f if self.tables else (), tables.names.f
         if given != own and set(given) == set(own):
             raise InputError(f"{source} its objectives in the order {list(own)}, not {list(given)}")
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        return np.array([key in self._keys for key in keys_of(points)], bool)
 
     def restored(self, points: np.ndarray) -> np.ndarray:
         """(.., variables), with each earlier point as it was given and not as the search holds it."""

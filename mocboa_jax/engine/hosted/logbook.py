@@ -54,9 +54,6 @@ class Logbook:
             answers.given[row] = True
         return np.array(list(needed.values()), int)
 
-    def is_earlier(self, points: np.ndarray) -> np.ndarray:
-        return np.array([self._known.get(key, np.inf) < self._earlier for key in keys_of(points)], bool)
-
     def values_at(self, points: np.ndarray) -> list[np.ndarray]:
         """For each point, a row for each time that it has given values."""
         keys = keys_of(points)
