@@ -105,7 +105,8 @@ def _caption(study: StudyStatistics, variants: Sequence[int], cells: list[str]) 
             if names := [problem.name for problem in problems if holds(problem)]:
                 lines.append(sentence.format(listed(names)))
     if any(isinstance(cell, Strong) for cell in cells):
-        lines.append("The best is in bold.")
+        is_by_share = any(np.isinf(problem.scores).any() for problem in problems)
+        lines.append(f"The best{', first by its share of feasible runs,' * is_by_share} is in bold.")
     meanings = {
         "+": "significantly better than",
         MINUS: "significantly worse than",

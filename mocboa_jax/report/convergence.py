@@ -70,7 +70,7 @@ def convergence_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
     axes.set_position((left, floor / height, 0.93 - left, 1.92 / height))
     placement = {"loc": "lower center", "ncols": columns, "borderaxespad": 0, "columnspacing": 0.8}
     add_legend(figure, names, shown.styles, fontsize=SMALL_FONT_SIZE, **placement)
-    return Picture(figure, f"{problem.name}: convergence. {caption}{shown.caption}")
+    return Picture(figure, f"Convergence on {problem.name}. {caption}{shown.caption}")
 
 
 def draw_history(axes: Axes, problem: ProblemStatistics, shown: Shown, size: float = FONT_SIZE) -> str:

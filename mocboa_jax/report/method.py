@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from ..indicators.scores import APPROXIMATION_SAMPLES
 from ..studies.measures import FEASIBLE, HYPERVOLUME
 from ..studies.statistics_of_study import StudyStatistics
@@ -156,7 +158,9 @@ def _tests(study: StudyStatistics) -> Iterator[str]:
             if len(study.variants) > 2
             else "the sign test"
         )
-        yield f"Algorithms are ranked by their mean on each problem, and the ranks go into {test}, at 5%."
+        has_no_value = any(np.isinf(problem.scores).any() for problem in study.problems)
+        by = "their share of feasible runs and then by " * has_no_value + "their mean"
+        yield f"On each problem, algorithms are ranked by {by}, and the ranks go into {test}, at 5%."
     yield (
         f"SD is the sample standard deviation. The report was computed with moocore {version('moocore')} "
         f"and SciPy {version('scipy')}."

@@ -41,7 +41,7 @@ def fronts_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
     figure, panels = draw(outcome, shown, fronts, reference, low, high)
     _name_empty(panels, [len(front) for front in fronts])
     by = problem.measure.words if problem.measure.is_distance else "hypervolume"
-    caption = f"{outcome.name}: the front of each algorithm's median feasible run by {by}"
+    caption = f"Fronts on {outcome.name}: each algorithm's median feasible run by {by}"
     if max(map(len, whole)) > most:
         caption += f", thinned to {most} points"
     if objectives == 3 and _names_in_space(outcome) != list(outcome.objective_names):
@@ -71,8 +71,8 @@ def attainment_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
         axes.plot(*median.T, color=style.colour, linewidth=0.7, zorder=3)
     _name_empty(panels, [len(best) for best, _, _ in surfaces])
     caption = (
-        f"{outcome.name}: attainment surfaces. At least half of an algorithm's runs reach each point of the "
-        "line. The band spans from what one run reaches to what all do."
+        f"Attainment surfaces on {outcome.name}. At least half of an algorithm's runs reach each point of "
+        "the line. The band spans from what one run reaches to what all do."
     )
     if any(len(best) and not len(worst) for best, _, worst in surfaces):
         caption += " Where some run is infeasible, the band has no far side."

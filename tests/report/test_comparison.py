@@ -90,6 +90,7 @@ def test_a_run_with_no_distance_ranks_last_and_stays_out_of_the_mean():
     )
     assert "†" in a and isinstance(b, Strong) and c.startswith("infeasible")
     assert np.isinf(study.problems[0].scores[0, 2]) and "lower is better" in table.caption
+    assert "first by its share of feasible runs" in table.caption  # or the bold would seem misplaced
 
 
 def test_an_approximation_is_labelled():
