@@ -34,6 +34,7 @@ _OF_A_RUN = {
     "block",
 }
 _OF_A_MOMENT = {"generation", "gen", "iteration", "iter", "nfe", "evaluations"}
+_SEVERAL = "a file that is named as one run holds several, told apart by {}; each was counted as a run"
 
 
 class Wanted(NamedTuple):
@@ -78,6 +79,8 @@ def collect_runs(
             for problem, front in _fronts(path, parts.get("problem"), problems, known, reading, foreign):
                 found.notes |= dict.fromkeys(front.notes)
                 runs = _final_runs(front, where, found.warnings)
+                if len(runs) > 1 and ("run" in parts or twin_of(path)):  # a stray blank line can do that
+                    found.warnings.setdefault(_SEVERAL.format(", ".join(front.label_names)))
                 for labels, rows in runs.items():
                     of_file = [parts.get("run", parts["file"])] if len(files) > 1 or "run" in parts else []
                     found.add(problem.name, "/".join([*of_file, *labels]) or "1", front.only(rows))

@@ -182,3 +182,9 @@ def test_a_reference_point_needs_no_problem(tmp_path, capsys):
     volume, out = score("\n".join(" ".join(map(str, row)) for row in 0.8 * np.eye(15)), ",".join("1" * 15))
     assert volume == pytest.approx(1 - 0.8**15, rel=0.02) and "approximated" in out
     assert main(["score", str(tmp_path / "f.csv")]) == 2
+
+
+@pytest.mark.parametrize(("gap", "warnings"), [("", 0), ("\n", 1)])
+def test_a_blank_line_that_splits_the_file_of_one_run_gets_a_warning(tmp_path, gap, warnings):
+    (tmp_path / "run1.csv").write_text(f"1,2\n{gap}3,1\n")
+    assert len(collect_runs("run{run}.csv", tmp_path, [TWO], Reading(), {}).warnings) == warnings
