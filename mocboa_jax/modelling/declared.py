@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
-from .variables import Binary, Choice, Integer, Permutation, Real, Variable, label_of
+from .variables import Binary, Choice, Integer, Permutation, Real, Variable, is_nameless, label_of
 
 MAX_VARIABLES = 100_000
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Choice, Binary, Permutation)}
@@ -97,13 +97,20 @@ class Declared:
     def describe(self) -> list[dict[str, Any]]:
         """As JSON values, which `from_description` reads."""
 
-        def plain(value: Any) -> Any:
-            return [label_of(option) for option in value] if isinstance(value, tuple) else label_of(value)
+        def fields(one: Variable) -> dict[str, Any]:
+            if isinstance(one, Choice):
+                return {"options": one.labels}
+            return {field: label_of(value) for field, value in vars(one).items()}
 
         return [
-            {"name": name, "kind": type(one).__name__, **{k: plain(v) for k, v in vars(one).items()}}
-            for name, one in self.variables.items()
+            {"name": name, "kind": type(one).__name__, **fields(one)} for name, one in self.variables.items()
         ]
+
+    @property
+    def nameless_options(self) -> list[Any]:
+        """Those that a description knows only by their place."""
+        choices = (one for one in self.variables.values() if isinstance(one, Choice))
+        return [option for one in choices for option in one.options if is_nameless(option)]
 
     @classmethod
     def from_description(cls, described: list[dict[str, Any]]) -> "Declared":

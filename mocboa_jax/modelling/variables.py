@@ -99,10 +99,18 @@ class Choice(Variable):
             return f"has options {self.options!r:.60}; expected a list"
         if not self.options:
             return "is a choice with no options"
-        labels = [label_of(option) for option in self.options]
+        labels = self.labels
         if len(set(map(repr, labels))) < len(labels):
             return f"has an option twice in {labels!r:.80}"
         return None
+
+    @property
+    def labels(self) -> list[Any]:
+        """The options as files hold them. An address would differ in the process that resumes a run."""
+        return [
+            f"{type(one).__name__} {index}" if is_nameless(one) else label_of(one)
+            for index, one in enumerate(self.options)
+        ]
 
     @property
     def is_numeric(self) -> bool:
@@ -120,8 +128,8 @@ class Choice(Variable):
         return index
 
     def columns(self, value: Any) -> np.ndarray:
-        labels = [label_of(option) for option in self.options]
-        label = label_of(value)
+        labels = self.labels
+        label = next((labels[n] for n, one in enumerate(self.options) if one is value), label_of(value))
         # Back from a CSV file, the text "6061" is a number, and "-O2" has the apostrophe that we gave it.
         texts = [spreadsheet_text(one) if isinstance(one, str) else str(one) for one in labels]
         if label not in labels and str(label) not in texts:
@@ -168,6 +176,11 @@ def label_of(option: Any) -> Any:
         return option
     name = getattr(option, "name", None) or getattr(option, "__name__", None)
     return name if isinstance(name, str) and name != "<lambda>" else repr(option)
+
+
+def is_nameless(option: Any) -> bool:
+    """Whether only its address tells it from others."""
+    return not isinstance(option, str) and " at 0x" in str(label_of(option))
 
 
 def _is_finite(number: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..modelling.declared import Declared
-from ..modelling.variables import Choice, Real, label_of
+from ..modelling.variables import Choice, Real
 
 _ACTIVE_SHARE = 0.01  # of a constraint's usual margin
 
@@ -43,7 +43,7 @@ class Legend:
         """A table's columns, the variables first: choices by their labels, and whole numbers whole."""
         for index, variable in enumerate(self.declared.by_column() if self.declared else ()):
             if isinstance(variable, Choice):
-                labels = np.fromiter(map(label_of, variable.options), object)
+                labels = np.fromiter(variable.labels, object)
                 columns[index] = labels[columns[index].astype(int)]
             elif not isinstance(variable, Real):
                 columns[index] = columns[index].astype(int)
@@ -89,7 +89,7 @@ class Point(_Pair):
             return repr(self)
         senses = ["max" if sign < 0 else "min" for sign in legend.signs]
         sections = {
-            "variables": [(name, shown(value)) for name, value in self.values.items()],
+            "variables": list(shown_values(self.values, legend.declared).items()),
             "objectives": [
                 (n, f"{v:.6g} ({s})") for n, v, s in zip(legend.objective_names, self.f, senses, strict=True)
             ],
@@ -117,11 +117,18 @@ class Point(_Pair):
         return [(name, f"broken by {broken[name]:.4g}" if name in broken else text) for name, text in margins]
 
 
-def shown(value: Any) -> str:
-    """A variable's value on one line."""
+def shown_values(values: dict[str, Any], declared: Declared | None) -> dict[str, str]:
+    """Each variable's value on one line, and an option as tables name it."""
+    variables = declared.variables if declared else {}
+    choices = {name: one for name, one in variables.items() if isinstance(one, Choice)}
+    labels = {name: one.labels[int(one.columns(values[name])[0])] for name, one in choices.items()}
+    return {name: _shown(value) for name, value in (values | labels).items()}
+
+
+def _shown(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.dtype.kind in "bi":
         return " ".join(map(str, value.astype(int).tolist()))
-    text = f"{value:.6g}" if isinstance(value, float) else str(label_of(value))
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if text.isprintable() else repr(text)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..modelling.variables import Binary, Choice, Variable, label_of
+from ..modelling.variables import Binary, Choice, Variable
 from .text_numbers import read_number
 
 _AGREEMENT = 1e-4  # MATLAB's csvwrite keeps five digits
@@ -29,7 +29,7 @@ class Options:
     @classmethod
     def of(cls, name: str, variable: Variable) -> "Options | None":
         if isinstance(variable, Choice):
-            return cls(name, [label_of(option) for option in variable.options])
+            return cls(name, variable.labels)
         return cls(name, [False, True]) if isinstance(variable, Binary) else None
 
     def named(self, cell: str) -> int | None:

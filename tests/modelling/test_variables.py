@@ -174,3 +174,13 @@ def test_mutation_always_changes_an_order_and_picks_other_options_alike():
     np.testing.assert_allclose(
         np.bincount(np.ravel(picked).astype(int)) / 6000, [0.2, 0.2, 0.4, 0.2], atol=0.02
     )
+
+
+def test_options_with_no_name_are_known_alike_in_every_process():
+    class Metal:
+        pass
+
+    one, other = (mj.Space(variables={"metal": mj.Choice([Metal(), Metal()])}) for _ in range(2))
+    assert one.fingerprint() == other.fingerprint()
+    second = one.declared.variables["metal"].options[1]
+    assert one.checked_points([{"metal": second}, {"metal": "Metal 0"}]).tolist() == [[1], [0]]

@@ -17,7 +17,7 @@ from ...modelling.black_box.callers import caller_of
 from ...modelling.black_box.calls import Failure
 from ...modelling.black_box.problem import BlackBoxProblem
 from ...modelling.declared import Declared
-from ...results.design import shown
+from ...results.design import shown_values
 from ...results.result import Result
 from ..limits import Ending, says_stop
 from ..plan import Plan
@@ -120,6 +120,6 @@ def _place(points: np.ndarray, declared: Declared | None) -> str:
     if len(points) > 1:
         return f", in a batch of {len(points):,} points"
     if declared:
-        values = ", ".join(f"{name} = {shown(value)}" for name, value in declared.values(points[0]).items())
+        values = ", ".join(map(" = ".join, shown_values(declared.values(points[0]), declared).items()))
         return f", at {textwrap.shorten(values, 300, placeholder=' ...')}"
     return f", at x = {np.array2string(points[0], separator=', ', threshold=12, max_line_width=10**6)}"

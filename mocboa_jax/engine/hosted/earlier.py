@@ -95,6 +95,9 @@ def _read(given: Any, problem: Space) -> tuple[np.ndarray, Tables]:
             raise InputError("earlier is a result with no log of evaluations; give (points, values) instead")
         if _meaning(given.info["problem"]) != _meaning(problem.describe()):
             raise InputError(f"earlier is a result with other variables or options than {problem.name} has")
+        theirs, ours = (one.declared.nameless_options if one.declared else [] for one in (given, problem))
+        if list(map(id, theirs)) != list(map(id, ours)):
+            raise InputError("earlier may mean other options, as some have no name; give (points, values)")
         parts = np.split(np.array(log.values), np.cumsum(log.sizes)[:2], axis=1)
         return checked_points("earlier", log.x, problem), Tables.of(parts, log.names)
     if not isinstance(given, tuple | list) or len(given) != 2 or isinstance(given, Evaluation):
