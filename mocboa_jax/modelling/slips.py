@@ -4,11 +4,14 @@ import contextlib
 import os
 import re
 import traceback
+import warnings
 from collections.abc import Iterator
 
 import jax
 
 from ..errors import InputError, first_line
+from .declared import Declared
+from .variables import Choice
 
 _NOT_JAX = (
     jax.errors.ConcretizationTypeError,
@@ -54,6 +57,19 @@ def explained(subject: str, alternative: str = "") -> Iterator[None]:
         raise InputError(
             f"{subject} is plain Python or NumPy code that JAX cannot trace{place}: {advice}{alternative}"
         ) from None
+
+
+def warn_of_compared_options(subject: str, compared: frozenset[str], declared: Declared | None) -> None:
+    """A traced index that is compared with text gives False, and no error."""
+    for name, variable in declared.variables.items() if declared else ():
+        for index, option in enumerate(variable.options if isinstance(variable, Choice) else ()):
+            if isinstance(option, str) and option in compared:
+                warnings.warn(
+                    f"{subject} compares something with {option!r}, but a JAX function gets the index of "
+                    f"{name!r}, which never equals text: write v[{name!r}] == {index}",
+                    stacklevel=2,
+                )
+                break
 
 
 def _advice(error: BaseException, frame: traceback.FrameSummary | None) -> str:

@@ -18,7 +18,7 @@ from .identity.programs import Snapshot
 from .identity.reach import Reach
 from .indexing import computed_indices, with_failing_inner_reads
 from .shapes import as_evaluation, as_vector, unnamed
-from .slips import explained
+from .slips import explained, warn_of_compared_options
 from .space import Evaluation, Sizes, Space
 
 
@@ -42,6 +42,7 @@ class TracedFunction(Snapshot):
             with explained(name, ", or wrap the function in BlackBoxProblem"):
                 return jax.make_jaxpr(lambda *arguments: vectors(*arguments))(*self.arguments)
 
+        warn_of_compared_options(name, reach.compared, space.declared)
         self.arguments = argument_shapes(variables, data)
         super().__init__(trace, reach, name)
         self.digest = hashlib.sha256(ascii((self.digest, self.names)).encode()).hexdigest()

@@ -184,3 +184,12 @@ def test_options_with_no_name_are_known_alike_in_every_process():
     assert one.fingerprint() == other.fingerprint()
     second = one.declared.variables["metal"].options[1]
     assert one.checked_points([{"metal": second}, {"metal": "Metal 0"}]).tolist() == [[1], [0]]
+
+
+@pytest.mark.parametrize("is_zinc", [lambda metal: metal == "zinc", lambda metal: metal in ("zinc", "lead")])
+def test_a_jax_function_that_compares_an_index_with_text_is_warned(is_zinc):
+    problem = mj.Problem(
+        lambda v: [1.0 * is_zinc(v["metal"])], variables={"metal": mj.Choice(["tin", "zinc"])}
+    )
+    with pytest.warns(UserWarning, match=r"never equals text: write v\['metal'\] == 1"):
+        problem.traced()

@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import itertools
 import types
 from collections import defaultdict
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ class Uses(NamedTuple):
     imports: tuple[str, ...]
     reads: frozenset[str]  # names that are used for more than being written to
     writes: frozenset[tuple[str, Any]]  # a name, and the key that is written
+    compared: frozenset[str]  # texts on the right of `==`, `!=` or `in`
 
 
 @functools.lru_cache(maxsize=4096)
@@ -32,10 +34,11 @@ def uses_of(code: types.CodeType) -> Uses:
     constants = [one for inner in codes for one in inner.co_consts if not isinstance(one, types.CodeType)]
     spelt = [sorted(map(repr, one)) if isinstance(one, frozenset) else one for one in constants]
     names = [name for inner in codes for name in inner.co_names]
-    reads, writes, imports = set(), set(), []
+    reads, writes, imports, compared = set(), set(), [], set[str]()
     for inner in codes:
         instructions = [one for one in dis.get_instructions(inner) if one.opname != "EXTENDED_ARG"]
         imports += [one.argval for one in instructions if one.opname == "IMPORT_NAME"]
+        compared.update(_compared_texts(instructions))
         for name, key in _accesses(instructions):
             reads.add(name) if key is None else writes.add((name, key))
     return Uses(
@@ -45,6 +48,7 @@ def uses_of(code: types.CodeType) -> Uses:
         tuple(imports),
         frozenset(reads),
         frozenset(writes),
+        frozenset(compared),
     )
 
 
@@ -53,6 +57,13 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _nested(constant)
+
+
+def _compared_texts(instructions: list[dis.Instruction]) -> Iterator[str]:
+    for one, following in itertools.pairwise(instructions):
+        if one.opname == "LOAD_CONST" and following.opname in ("COMPARE_OP", "CONTAINS_OP"):
+            values = one.argval if isinstance(one.argval, tuple | frozenset) else [one.argval]
+            yield from (value for value in values if isinstance(value, str))
 
 
 def _accesses(instructions: list[dis.Instruction]) -> Iterator[tuple[str, Any]]:

@@ -17,6 +17,7 @@ class Reach(NamedTuple):
     parts: dict[str, str]  # a digest for each variable and function, by which an error names the change
     is_complete: bool  # False if the function may also depend on a file, a clock or other unseen state
     outside: str = ""  # a name in its code by which it may read what no digest holds, such as `open`
+    compared: frozenset[str] = frozenset()  # texts that its code compares something with
 
     def warn_of_outside(self, stored: str, name: str) -> None:
         """Call this where `stored` values are taken for the function's own without a test."""
@@ -44,4 +45,6 @@ def reach_of(*functions: Any) -> Reach:
         default="",
     )
     is_complete = second.is_complete and not is_read_back and not OUTSIDE.fullmatch(outside)
-    return Reach(second.digest.hexdigest(), parts, is_complete, outside or second.opaque)
+    return Reach(
+        second.digest.hexdigest(), parts, is_complete, outside or second.opaque, frozenset(second.compared)
+    )

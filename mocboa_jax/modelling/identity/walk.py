@@ -33,6 +33,7 @@ class Walk:
         self.names: set[str] = set()
         self.variables: set[str] = set()  # a user's own may well be called `load` or `system`
         self.reads: set[str] = set()
+        self.compared: set[str] = set()
         self.left_out: set[str] = set()
         self._writes: list[tuple[str | None, Any]] = []  # each with the method that makes it
         self._seen: dict[int, tuple[int, Any]] = {}  # holding each object keeps its id from being reused
@@ -161,6 +162,7 @@ class Walk:
         if not is_library:
             self.names.update(uses.names)
             self.reads |= uses.reads
+            self.compared |= uses.compared
             self._writes += [(method, uses.writes)] if uses.writes else []
             self.is_complete &= "open" not in uses.names and not uses.imports
             named = {n: function.__globals__[n] for n in uses.names if n in function.__globals__} | named
