@@ -52,7 +52,8 @@ class Cboa(Algorithm):
     def conclude(self, state: State, task: Task) -> State:
         agents = state.agents
         (pick,) = uniforms(task.key, state.pick.shape, stream=1)
-        return State(agents.take(best_first(group_by_rank(agents.violation), -agents.f[:, 0])), pick)
+        order = best_first(group_by_rank(agents.violation), -agents.f[:, 0], task.population)
+        return State(agents.take(order), pick)
 
     def front(self, state: State) -> Population:
         return state.agents.only(jnp.arange(len(state.pick)) == 0)

@@ -31,7 +31,16 @@ def pack(mask: Array) -> Array:
 
 
 def _packed(mask: Array) -> Array:
-    return jnp.where(_in_words(mask), _BITS[None, :], np.uint32(0)).sum(1, np.uint32, keepdims=True)
+    def by_words() -> Array:
+        return jnp.where(_in_words(mask), _BITS[None, :], np.uint32(0)).sum(1, np.uint32, keepdims=True)
+
+    def by_table() -> Array:  # a CPU does not vectorise the padding
+        index = np.arange(len(mask))
+        bits = np.where(index // _WORD == index[::_WORD, None] // _WORD, _BITS[index % _WORD], np.uint32(0))
+        return jnp.where(mask[None, :], bits, np.uint32(0)).sum(1, np.uint32, keepdims=True)
+
+    is_short = len(mask) % _WORD and len(mask) <= _FEW_WORDS * _WORD
+    return by_platform(cpu=by_table, accelerator=by_words) if is_short else by_words()
 
 
 def related(test: Callable[[Any, Any], Array], values: Any) -> Array:
@@ -47,9 +56,42 @@ def related(test: Callable[[Any, Any], Array], values: Any) -> Array:
     return once(sets) & _first(np.array([count], np.int32), count)
 
 
-def earlier(count: int) -> Array:
-    """For each point, the set of those with a lower index."""
-    return _first(jnp.arange(count, dtype=np.int32), count)
+class Digits:
+    """Counts that are below the number of points, compared digit by digit, 32 pairs at a time."""
+
+    def __init__(self, counts: Array) -> None:
+        self._points = len(counts)
+        self._padded = once(jnp.pad(counts, (0, -len(counts) % _WORD), constant_values=-1))
+        digits = np.arange(max(len(counts) - 1, 1).bit_length(), dtype=np.int32)
+        self._zeros = once(jax.vmap(lambda digit: _packed((self._padded >> digit) & 1 == 0))(digits))
+
+    def lower(self) -> Array:
+        """For each point, the set of those with a lower count."""
+        return self._folded(0, _majority)
+
+    def at_most(self) -> Array:
+        """For each point, the set of those whose count is no higher."""
+        return self._folded(self._points, _majority)
+
+    def equal(self) -> Array:
+        """For each point, the set of those with the same count."""
+        return self._folded(self._points, lambda sets, zeros, one: sets & (zeros ^ one))
+
+    def _folded(self, first: int, step: Callable[[Array, Array, Array], Array]) -> Array:
+        sets = _first(np.array([first], np.int32), self._points)
+        for digit, zeros in enumerate(self._zeros):
+            one = (self._padded << (_WORD - 1 - digit)) >> (_WORD - 1)  # in every bit
+            sets = step(sets, zeros, one.astype(np.uint32)[None, :])
+        return once(sets)[:, : self._points]
+
+
+def _majority(a: Array, b: Array, c: Array) -> Array:
+    return (a & b) | (c & (a | b))
+
+
+def earlier(count: int, reach: int = 0) -> Array:
+    """For each point, the set of those with an index lower than its own plus `reach`."""
+    return _first(jnp.arange(reach, count + reach, dtype=np.int32), count)
 
 
 def _first(sizes: Any, count: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from . import bitsets
+from .counting import count_below
 from .pairs import no_worse
 from .platforms import by_platform
 from .stages import stage
@@ -52,9 +53,12 @@ def _set_by_set(f: Array, violation: Array) -> Comparison:
 
 
 def _column_by_column(f: Array, violation: Array) -> Comparison:
+    def lower_and_equal(column: Array) -> tuple[Array, Array]:
+        digits = bitsets.Digits(count_below(column))
+        return digits.lower(), digits.equal()
+
     columns = jnp.concatenate([f.T, violation[None, :]])
-    lower = jax.vmap(lambda column: bitsets.related(jnp.less, column))(columns)
-    equal = jax.vmap(lambda column: bitsets.related(jnp.equal, column))(columns)
+    lower, equal = jax.vmap(lower_and_equal)(columns)
     earlier = bitsets.earlier(len(f))
     at_most, same = lower[0] | equal[0], equal[0]
     for objective in range(1, f.shape[1]):

@@ -9,8 +9,9 @@ from jax import Array
 
 from . import bitsets
 from .comparison import Comparison
+from .counting import count_below
 from .fusion import once, pinned
-from .pairs import count_below, table
+from .pairs import table
 from .picking import inverse, pick
 from .platforms import two_bodies
 from .stages import stage
@@ -35,7 +36,8 @@ class Neighbours(NamedTuple):
 
 @stage("sort")
 def group_by_rank(ranks: Array) -> Fronts:
-    return Fronts(ranks, bitsets.related(jnp.equal, ranks), count_below(ranks))
+    start = count_below(ranks)
+    return Fronts(ranks, bitsets.Digits(start).equal(), start)
 
 
 def one_front(mask: Array) -> Fronts:
@@ -49,7 +51,7 @@ def _sum_in_order(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
 
     def one_objective(values: Array, before: Array) -> Array:
         place = first + bitsets.size(before & fronts.peers)
-        ordered = jnp.zeros_like(values).at[place].set(values, unique_indices=True, mode="promise_in_bounds")
+        ordered = pick(values, inverse(place))
         ordered, between = once((ordered, jnp.pad(ordered[2:] - ordered[:-2], 1)[: len(ordered)]))
         is_end = (place == first) | (place == last)
         return term(Neighbours(pick(between, place), is_end, pick(ordered, first), pick(ordered, last)))
@@ -84,8 +86,9 @@ sum_over_objectives = two_bodies(_sum_in_order, _sum_over_pairs)
 
 
 def _places_by_sets(fronts: Fronts, merit: Array) -> Array:
-    tied = bitsets.related(jnp.equal, merit) & bitsets.earlier(len(merit))
-    return fronts.start + bitsets.size((bitsets.related(jnp.greater, merit) | tied) & fronts.peers)
+    digits = bitsets.Digits(count_below(-merit))
+    ahead = digits.lower() | (digits.equal() & bitsets.earlier(len(merit)))
+    return fronts.start + bitsets.size(ahead & fronts.peers)
 
 
 def _places_over_pairs(fronts: Fronts, merit: Array) -> Array:
@@ -96,6 +99,6 @@ def _places_over_pairs(fronts: Fronts, merit: Array) -> Array:
 
 
 @stage("crowding")
-def best_first(fronts: Fronts, merit: Array) -> Array:
-    """Row numbers by rank, then by falling merit, then by index."""
-    return inverse(two_bodies(_places_by_sets, _places_over_pairs)(fronts, merit))
+def best_first(fronts: Fronts, merit: Array, count: int) -> Array:
+    """The first `count` row numbers by rank, then by falling merit, then by index."""
+    return inverse(two_bodies(_places_by_sets, _places_over_pairs)(fronts, merit), count)

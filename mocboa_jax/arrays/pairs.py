@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from . import bitsets
 from .fusion import once, pinned
 from .platforms import by_platform
 
@@ -32,19 +32,21 @@ def table(test: Test, values: Any) -> Array:
     )
 
 
+def whole_type(values: Any) -> np.dtype:
+    """Integers as wide as the widest of `values`. A CPU sums tests of those fastest in the same width."""
+    return np.dtype(f"int{8 * max(2, *(one.dtype.itemsize for one in jax.tree.leaves(values)))}")
+
+
 def any_other(test: Test, values: Any, mask: Array) -> Array:
     """For each point, whether the test holds for any of those in `mask`."""
-    return by_platform(
-        cpu=lambda: bitsets.meets(bitsets.related(test, values), mask),
-        accelerator=lambda: (table(test, values) & mask[None, :]).any(1),
-    )
+
+    def by_counting() -> Array:
+        whole = whole_type(values)
+        return once(jnp.where(table(test, values), once(mask.astype(whole))[None, :], 0).sum(1, whole) != 0)
+
+    return by_platform(cpu=by_counting, accelerator=lambda: (table(test, values) & mask[None, :]).any(1))
 
 
 def sum_over_others(term: Test, values: Any) -> Array:
     """For each point, the sum of a whole-numbered term over all points, itself included."""
     return once(table(term, values).sum(1, np.int32))
-
-
-def count_below(values: Array) -> Array:
-    """For each value, how many are smaller. Counting beats XLA's sort at a population's size."""
-    return sum_over_others(operator.lt, values)

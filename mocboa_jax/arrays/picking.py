@@ -9,6 +9,7 @@ from .fusion import once, pinned
 from .platforms import by_platform
 
 LAST_KEY = np.iinfo(np.int32).max
+_LARGEST_BYTE = 255
 
 
 def _index_bits(count: int) -> int:
@@ -44,35 +45,41 @@ def first_least(primary: Array, cost: Array) -> Array:
     return jnp.where(cost == cost.min(0, keepdims=True), rows, len(cost)).min(0)
 
 
-def running_count(mask: Array) -> Array:
-    """How many rows of `mask` are set, up to and including each."""
-    index, flags = once((jnp.arange(len(mask), dtype=np.int32), mask.astype(np.int32)))
-    return once(jnp.where(index[None, :] <= index[:, None], flags[None, :], 0).sum(1, np.int32))
-
-
-def first_rows(counted: Array, size: int) -> Array:
-    """The first `size` rows of the mask whose `running_count` is given; past its last, `len(counted)`."""
-    return once((counted[None, :] <= jnp.arange(size, dtype=np.int32)[:, None]).sum(1, np.int32))
-
-
 def pick(values: Array, rows: Array) -> Array:
     """`values[rows]`, for rows known to exist."""
     return once(values).at[once(rows)].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def inverse(places: Array) -> Array:
-    """The row that has each place. The places differ, but for any past the end; an empty place has row 0."""
+def _first_mentions(rows: Array, count: int) -> Array:
+    """For each number below `count`, where it first stands in `rows`; past the end if nowhere. For a CPU."""
+    index = jnp.arange(len(rows), dtype=np.int32)
+    if max(count, len(rows)) > _LARGEST_BYTE:
+        return (
+            jnp.full(count, len(rows), np.int32).at[rows].min(index, mode="drop", wrap_negative_indices=False)
+        )
+    # With the number in the high byte, subtracting it leaves its mentions as the least keys.
+    keys = once(((jnp.minimum(rows, _LARGEST_BYTE) << 8) | index).astype(np.uint16))
+    return once((keys[None, :] - (np.arange(count, dtype=np.uint16) << 8)[:, None]).min(1)).astype(np.int32)
+
+
+def inverse(places: Array, count: int | None = None) -> Array:
+    """The row that has each of the first `count` places. No two share one; an empty place has row 0."""
     index = jnp.arange(len(places), dtype=np.int32)
+
+    def on_cpu() -> Array:
+        rows = _first_mentions(places, len(index[:count]))
+        return jnp.where(rows < len(places), rows, 0)
+
     return by_platform(
-        cpu=lambda: jnp.zeros_like(index).at[places].set(index, mode="drop", wrap_negative_indices=False),
-        accelerator=lambda: jnp.where(places[None, :] == index[:, None], index[None, :], 0).max(1),
+        cpu=on_cpu,
+        accelerator=lambda: jnp.where(places[None, :] == index[:count, None], index[None, :], 0).max(1),
     )
 
 
 def marked(rows: Array, flags: Array, count: int) -> Array:
     """A mask of `count` points, set at those of `rows` whose flag is."""
     return by_platform(
-        cpu=lambda: jnp.zeros(count, bool).at[rows].max(flags),
+        cpu=lambda: _first_mentions(jnp.where(flags, rows, count), count) < len(rows),
         accelerator=lambda: ((rows[None, :] == jnp.arange(count, dtype=np.int32)[:, None]) & flags).any(1),
     )
 
@@ -81,7 +88,7 @@ def is_first_mention(rows: Array, count: int) -> Array:
     """Whether each of `rows`, which are below `count`, stands nowhere before."""
     index = jnp.arange(len(rows), dtype=np.int32)
     return by_platform(
-        cpu=lambda: jnp.full(count, len(rows), np.int32).at[rows].min(index)[rows] == index,
+        cpu=lambda: pick(_first_mentions(rows, count), rows) == index,
         accelerator=lambda: ~((rows[None, :] == rows[:, None]) & (index[None, :] < index[:, None])).any(1),
     )
 

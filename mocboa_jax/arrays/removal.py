@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .counting import count_below
 from .fusion import once, pinned
-from .pairs import count_below
 from .picking import LAST_KEY, ordered_keys, pick, row_of
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from . import bitsets
+from .counting import count_below
 from .fusion import once
 from .loops import settle
-from .pairs import no_worse
 from .platforms import by_platform
 
 _PLACE_BITS = 16  # holds twice the largest population
@@ -31,7 +31,7 @@ def best_of_pool(f: Array, violation: Array, count: int, by_pairs: Callable[[], 
 
 def best_by_sweep(f: Array, violation: Array, count: int) -> Array:
     """The best `count` rows by rank and crowding, as `selection.survival.best_rows` gives them."""
-    counts = jax.vmap(_count_below)(jnp.stack([*f.T, violation]))
+    counts = jax.vmap(count_below)(jnp.stack([*f.T, violation]))
     index = jnp.arange(len(f), dtype=np.int32)
     by_objective = jax.vmap(_reorder, (None, 0))(index, counts[:-1])
     order = functools.reduce(_reorder, [*counts[:-2][::-1], counts[-1]], by_objective[-1])
@@ -49,7 +49,7 @@ def best_by_sweep(f: Array, violation: Array, count: int) -> Array:
         return _put_back(jnp.where(span > 0, gap, 0), order)
 
     crowding = functools.reduce(jnp.add, jax.vmap(gaps)(f.T, by_objective))
-    return _reorder(_reorder(index, _count_below(-crowding)), ranks)[:count]
+    return _reorder(_reorder(index, count_below(-crowding)), ranks)[:count]
 
 
 def _ranks(counts: Array, violation: Array, needed: int) -> Array:
@@ -78,23 +78,9 @@ def _dominance_test(later: Array) -> Callable[[Array], Array]:
             jax.lax.cummin(jnp.where(mask, later[0], count))[:-1] <= later[0, 1:], (1, 0)
         )
     # One row a point, so that a test reads memory in order.
-    dominators = once((bitsets.related(no_worse, list(later.astype(np.uint16))) & bitsets.earlier(count)).T)
+    no_worse = jax.vmap(lambda counts: bitsets.Digits(counts).at_most())(later)
+    dominators = once(functools.reduce(jnp.bitwise_and, no_worse, bitsets.earlier(count)).T)
     return lambda mask: once((dominators & bitsets.pack(mask).T).max(1) != 0)
-
-
-def _count_below(values: Array) -> Array:
-    """For each value, how many are smaller."""
-    whole = np.dtype(f"int{8 * values.dtype.itemsize}")
-    magnitude = jax.lax.bitcast_convert_type(jnp.abs(values), whole)
-    keys = once(jnp.where(values < 0, -magnitude, magnitude))
-    ordered = jax.lax.sort(keys, is_stable=False)
-
-    def halve(below: Array, step: Array) -> tuple[Array, None]:
-        probe = ordered.at[below + step - 1].get(mode="clip", wrap_negative_indices=False)
-        return jnp.where(probe < keys, below + step, below), None
-
-    steps = jnp.asarray(2 ** np.arange((len(keys) - 1).bit_length())[::-1], np.int32)
-    return jax.lax.scan(halve, jnp.zeros(len(keys), np.int32), steps)[0]
 
 
 def _reorder(order: Array, keys: Array) -> Array:

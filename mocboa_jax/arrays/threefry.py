@@ -34,4 +34,4 @@ def uniform_stream(key: Array, stream: int, count: int) -> Array:
     # The first counter of `jax.random.split` is 0, so starting at 1 keeps clear of its keys.
     bits, _ = threefry(key, np.uint32(stream + 1), jnp.arange(count, dtype=np.uint32))
     kept = min(31, jnp.finfo(jnp.result_type(float)).nmant)
-    return once(((bits >> np.uint32(32 - kept)).astype(np.int32).astype(float) + 0.5) * 2.0**-kept)
+    return once(((once(bits) >> np.uint32(32 - kept)).astype(np.int32).astype(float) + 0.5) * 2.0**-kept)

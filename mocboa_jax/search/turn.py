@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import Algorithm, JacobianRequest, Proposal, Task
-from ..arrays.picking import into_bounds, running_count, side_by_side, with_rows
+from ..arrays.counting import running_count
+from ..arrays.picking import into_bounds, side_by_side, with_rows
 from ..arrays.stages import stage
 from ..modelling.population import Population, choose, mark_failures, total_violation
 from ..modelling.space import Evaluation

@@ -31,7 +31,7 @@ def archive_from_pool(
         survivors = marked(rows, candidates & thin(pool.f[rows], candidates), count)
         members = or_else(survivors, members)
     front = one_front(members)
-    chosen = best_first(front, crowding_in_fronts(comparison, front))[:size]
+    chosen = best_first(front, crowding_in_fronts(comparison, front), size)
     return pool.take(chosen).only(members[chosen])
 
 

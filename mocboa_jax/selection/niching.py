@@ -104,4 +104,4 @@ def select_by_niche(
     landmarks = updated_landmarks(landmarks, pool.f, front)
     niche, distance = associate(normalised(pool.f, feasible, front, landmarks), directions)
     crowd = jnp.where(feasible, niche_counts(ranks, niche, distance, lots[0]), 0)
-    return pool.take(best_first(group_by_rank(ranks), -(crowd + lots[1] / 2))[:count]), landmarks
+    return pool.take(best_first(group_by_rank(ranks), -(crowd + lots[1] / 2), count)), landmarks

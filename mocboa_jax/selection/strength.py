@@ -58,4 +58,4 @@ def select_by_strength(pool: Population, count: int, scaled: bool) -> Population
     last = np.iinfo(np.int32).max
     groups = group_by_rank(jnp.where(finite, jnp.where(dropped, last - 1, raw), last))
     isolation = kth_nearest(distances.astype(np.float32), math.isqrt(len(raw)))
-    return pool.take(best_first(groups, isolation)[:count])
+    return pool.take(best_first(groups, isolation, count))

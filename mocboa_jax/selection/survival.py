@@ -21,7 +21,7 @@ def survival_ranks(comparison: Comparison, count: int) -> Array:
 def best_rows(comparison: Comparison, count: int) -> Array:
     """The best `count` points, by rank and then by crowding."""
     fronts = group_by_rank(survival_ranks(comparison, count))
-    return best_first(fronts, crowding_in_fronts(comparison, fronts))[:count]
+    return best_first(fronts, crowding_in_fronts(comparison, fronts), count)
 
 
 def select_best(pool: Population, count: int) -> Population:

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..arrays.counting import count_below, first_rows, running_count
 from ..arrays.loops import settle
-from ..arrays.pairs import any_other, count_below, no_worse, table
-from ..arrays.picking import first_rows, inverse, or_else, pick, running_count
+from ..arrays.pairs import any_other, no_worse, table
+from ..arrays.picking import inverse, or_else, pick
 from ..arrays.removal import leaving, nearest_alive
 from ..arrays.stages import stage
 from ..modelling.population import Population, scale_to_unit

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.picking import pick, running_count
+from ...arrays.counting import running_count
+from ...arrays.picking import pick
 from ...modelling.population import Population, choose, total_violation
 from ...operators.repair import repair_steps
 from ..base import Task
