@@ -61,19 +61,35 @@ def _damping(dtype: Any) -> float:
 
 
 def _eliminate(gram: Array, target: Array) -> Array:
-    """Gauss-Jordan elimination: three times the arithmetic of Cholesky's method, in one kernel a column."""
-    index = jnp.arange(len(target), dtype=np.int32)
+    """Gauss-Jordan elimination: three times the arithmetic of Cholesky's method, in far fewer kernels.
 
-    def pivoted(row: Array, column: Array, pivot: Array, rest: Array, k: Any) -> Array:
-        row = row / (jnp.maximum(pivot, 0) + _damping(gram.dtype))
-        return jnp.where((index == k)[:, None], row[None, :], rest - column[:, None] * row[None, :])
+    Each division comes last, as a quotient that is read many times would take a kernel of its own.
+    """
+    index, damping = jnp.arange(len(target), dtype=np.int32)[:, None], _damping(gram.dtype)
 
-    system = jnp.concatenate([gram, target[:, None]], 1)
-    if len(target) > _LONGEST_ELIMINATION_UNROLLED:
-        steps = np.uint32(0), np.uint32(len(target))
-        return jax.lax.fori_loop(*steps, lambda k, s: pivoted(s[k], s[:, k], s[k, k], s, k), system)[:, -1]
-    for k in range(len(target)):  # a column that is done is dropped
-        system = pivoted(system[k, 1:], system[:, 0], system[k, 0], system[:, 1:], k)
+    def pivoted(rest: Array, k: Any, column: Array, row: Array, pivot: Array, scale: Any = 1) -> Array:
+        """`column`, `row` and `pivot` are `scale` times their true values."""
+        divisor = scale * (jnp.maximum(pivot, 0) + scale * damping)
+        return jnp.where(index == k, 0, rest) - jnp.where(index == k, -scale, column) * row[None, :] / divisor
+
+    def one_column(k: Any, system: Array) -> Array:
+        return pivoted(system, k, system[:, k][:, None], system[k], system[k, k])
+
+    def two_columns(k: int, system: Array) -> Array:
+        """The first two, which are then dropped."""
+        first, scale = system[:, :1], jnp.maximum(system[k, 0], 0) + damping
+        rest = pivoted(system[:, 2:], k, first, system[k, 2:], system[k, 0])
+        row = scale * system[k + 1] - system[k + 1, 0] * system[k]
+        column = jnp.where(index == k, system[k, 1], scale * system[:, 1:2] - first * system[k, 1])
+        return pivoted(rest, k + 1, column, row[2:], row[1], scale)
+
+    size, system = len(target), jnp.concatenate([gram, target[:, None]], 1)
+    if size > _LONGEST_ELIMINATION_UNROLLED:
+        return jax.lax.fori_loop(np.uint32(0), np.uint32(size), one_column, system)[:, -1]
+    for k in range(0, size - 1, 2):
+        system = two_columns(k, system)
+    if size % 2:
+        system = pivoted(system[:, 1:], size - 1, system[:, :1], system[-1, 1:], system[-1, 0])
     return system[:, 0]
 
 

@@ -127,7 +127,7 @@ def test_a_request_that_cannot_fit_is_refused_before_compiling(monkeypatch, trac
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"algorithm": "nsga"}, "did you mean 'nsga2'"),
+        ({"algorithm": "nsga"}, "did you mean 'nsga[23]'"),
         ({"relations": ["paretto"]}, "did you mean 'pareto'"),
         ({"relations": []}, "relations is empty"),
         ({"algorithm": "nsga2", "relations": ["sdr"]}, "uses no dominance relation"),

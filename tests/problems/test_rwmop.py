@@ -92,6 +92,8 @@ def test_published_results_cover_seven_baselines_on_every_problem():
 @pytest.mark.parametrize("number", [1, 24, 38, 40])
 def test_a_float32_limit_shows_in_the_objectives(number):
     problem, x = mj.get_problem(f"rwmop{number}"), np.array(REFERENCE[str(number)]["x"], np.float32)
-    exact, rounded = (quickly(jax.vmap(problem.evaluate), points).f for points in (x.astype(float), x))
+    exact = problem.evaluate(x.astype(float)).f
+    with pytest.warns(UserWarning, match="float32"):
+        rounded = np.asarray(jax.jit(problem.evaluate)(x).f)
     span = np.subtract(problem.benchmark.frame.nadir, problem.benchmark.frame.ideal)
     assert (np.max(np.abs(rounded - exact) / span) > 0.01) == bool(problem.benchmark.float32_limit)
