@@ -20,7 +20,7 @@ def fit(
     lanes: Lanes, devices: tuple[Any, ...], team: Team = ALONE, widest: int | None = None
 ) -> tuple[Layout, Compiled]:
     """Chunks that fit in every process of the team. Call this inside the run's `jax.enable_x64` scope."""
-    free, guess = free_memory(devices), guess_lane_bytes(lanes)
+    free, guess = free_memory(devices), guess_lane_bytes(lanes, devices[0].platform)
     if devices[0].platform != "cpu":  # there a chunk that is too narrow wastes the device
         guess = min(guess // 2, free)
     layout = choose_layout(lanes, devices, guess, free, team.size)

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..search.program import HISTORY_POINTS
 from .lanes import Lanes
+from .loop import takes_relations_in_turn
 
 # On a CPU a wider chunk gains nothing once it outgrows the caches.
 _CPU_RUNS = 20
@@ -56,7 +57,7 @@ def choose_layout(
     return Layout(len(lanes), math.ceil(len(lanes) / (at_once * rounds)) * len(devices), devices, workers)
 
 
-def guess_lane_bytes(lanes: Lanes) -> int:
+def guess_lane_bytes(lanes: Lanes, platform: str) -> int:
     """A count of one lane's largest arrays, from which to choose the first shape to compile."""
     program, variables = lanes.program, lanes.plan.problem.lower.size
     objectives, constraints = program.sizes.objectives, sum(program.sizes[1:])
@@ -66,7 +67,8 @@ def guess_lane_bytes(lanes: Lanes) -> int:
     )
     if program.takes_jacobians:
         values += 3 * program.population * constraints * (variables + min(variables, constraints))
-    return lanes.relations * (8 * values + (objectives + 2) * pool**2 // 2)
+    at_once = 1 if takes_relations_in_turn(program, platform) else lanes.relations
+    return lanes.relations * 8 * values + at_once * (objectives + 2) * pool**2 // 2
 
 
 def _cores() -> int:

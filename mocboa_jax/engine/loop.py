@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..arrays.platforms import target
 from ..modelling.population import choose
-from ..search.program import Inputs, RunState, is_running, progress
+from ..search.program import Inputs, Program, RunState, is_running, progress
 from ..search.run import Run
 
+_LARGE_POOL = 1200
 _SHARED: Any = Inputs._make([None] * len(Inputs._fields))
 
 
@@ -28,10 +30,20 @@ def lane_axes(data_per_lane: bool) -> Inputs:
     return _SHARED._replace(seed=0, first=0, numbers=0, data=0 if data_per_lane else None)
 
 
+def over_lanes(function: Callable[..., Any], data_per_lane: bool, out_axes: Any = 0) -> Any:
+    return jax.vmap(jax.jit(function), (lane_axes(data_per_lane), 0), out_axes)
+
+
 def over_runs(function: Callable[..., Any], data_per_lane: bool = False, out_axes: Any = 0) -> Any:
     """`function(inputs, state)` for all runs. All relations share a seed's random numbers."""
-    by_lane = jax.vmap(jax.jit(function), (lane_axes(data_per_lane), 0), out_axes)
-    return jax.vmap(by_lane, (_SHARED._replace(relation=0), 0), out_axes)
+    return jax.vmap(
+        over_lanes(function, data_per_lane, out_axes), (_SHARED._replace(relation=0), 0), out_axes
+    )
+
+
+def takes_relations_in_turn(program: Program, platform: str | None) -> bool:
+    """A CPU gains nothing from a batch of large runs, and would hold all their comparisons at once."""
+    return platform == "cpu" and program.archive + 2 * program.population >= _LARGE_POOL
 
 
 @dataclass(frozen=True)
@@ -50,9 +62,19 @@ class Loop:
         """Up to `count` more iterations. A batch of zeros is one that has not begun."""
         begin = batch.iteration[0]
         until = begin + jnp.minimum(count, np.iinfo(np.int32).max - begin)
-        iteration, runs = over_runs(
-            lambda one, state: self.run.advance(one, begin, state, until), self.data_per_lane, (None, 0)
-        )(inputs, choose(begin == 0, self.start(inputs).runs, batch.runs))
+        runs = choose(begin == 0, self.start(inputs).runs, batch.runs)
+
+        def advance(one: Inputs, state: RunState) -> tuple[Array, RunState]:
+            return self.run.advance(one, begin, state, until)
+
+        if takes_relations_in_turn(self.run.program, target()):
+            by_lane = over_lanes(advance, self.data_per_lane, (None, 0))
+            reached, runs = jax.lax.map(
+                lambda one: by_lane(inputs._replace(relation=one[0]), one[1]), (inputs.relation, runs)
+            )
+            iteration = reached.max()
+        else:
+            iteration, runs = over_runs(advance, self.data_per_lane, (None, 0))(inputs, runs)
         ledger = runs.record.ledger
         done = jnp.where(is_running(ledger, iteration, inputs), progress(ledger, iteration, inputs), 2)
         return Batch(runs, jnp.full_like(batch.iteration, iteration), done.min(0).astype(np.float32))

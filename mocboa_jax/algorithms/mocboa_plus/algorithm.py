@@ -15,7 +15,7 @@ from ..base import Algorithm, JacobianRequest, Task
 from ..settings import setting
 from .goals import Scale, Scouting, improves, scouted
 from .lessons import Lessons, Syllabus, no_lessons, plan_lessons
-from .repair import Repairs, as_requested, enlist, no_repairs, take_steps
+from .repair import Repairs, as_requested, earned_share, enlist, no_repairs, take_steps
 from .yields import Yields, gains_of, no_yields
 
 
@@ -98,7 +98,7 @@ class MocboaPlus(Algorithm):
             screened = jnp.arange(task.population) < self.screening_share * task.population
             promises = ~screened | (trials.f < lessons.to_beat).any(1)
             wanted = promises & (lessons.repairable | (trials.violation > lessons.allowance))
-            repairs = enlist(repairs, trials, wanted, lessons, yields, task)
+            repairs = enlist(repairs, trials, wanted, lessons, earned_share(yields, archive, task), task)
         thin = functools.partial(task.survivors, epsilon=self.epsilon, kappa=self.kappa)
         update = update_by_worth if self.truncation == "worth" else update_archive
         scouting = scouted(scouting, agents, trials, lessons.allowance)

@@ -43,10 +43,16 @@ def no_repairs(first: Population, task: Task) -> Repairs:
     return Repairs(first.x, first.constraints, aim, zeros, turns, nobody, nobody, jnp.array(False))
 
 
+def earned_share(yields: Yields, archive: Population, task: Task) -> Array:
+    """Dear Jacobians also starve the search, which no yield shows. That counts once a point is feasible."""
+    handicap = jnp.where(archive.violation[0] == 0, task.jacobian_cost, 1) if task.jacobian_cost > 1 else 1
+    return jnp.maximum(yields.share(REPAIRS, LESSONS, handicap), _LEAST_SHARE)
+
+
 def enlist(
-    repairs: Repairs, trials: Population, wanted: Array, lessons: Lessons, yields: Yields, task: Task
+    repairs: Repairs, trials: Population, wanted: Array, lessons: Lessons, share: Array, task: Task
 ) -> Repairs:
-    """Go on with the repairs that show promise, and begin as many of the `wanted` as repair has earned."""
+    """Go on with the repairs that show promise, and begin as many of the `wanted` as its `share` allows."""
     assert trials.constraints is not None
     price = 1 + task.jacobian_cost
     is_broken = (trials.violation > 0) & jnp.isfinite(trials.violation) & (region_of(task).span > 0).any()
@@ -55,9 +61,7 @@ def enlist(
     has_helped = trials.violation < total_violation(g, h, task.tolerance)
     goes_on = repairs.active & is_broken & (turns < _MOST_TURNS) & (has_helped | (turns * price < _PATIENCE))
 
-    places = (
-        _MOST_SPENDING * task.population / price * jnp.maximum(yields.share(REPAIRS, LESSONS), _LEAST_SHARE)
-    )
+    places = _MOST_SPENDING * task.population / price * share
     waits = wanted & is_broken & ~repairs.active
     begins = waits & (lessons.lot * waits.sum(dtype=np.int32) < places - goes_on.sum(dtype=np.int32))
     aim, overshoot, is_chef = choose(

@@ -23,7 +23,7 @@ class Yields(NamedTuple):
     gain: Array
     cost: Array
 
-    def share(self, kind: int, rival: int, handicap: float = 1) -> Array:
+    def share(self, kind: int, rival: int, handicap: Array | float = 1) -> Array:
         """The kind's part of what it and its rival gain by an evaluation. One not yet tried gets half."""
         rate = (self.gain + _LEAST_GAIN) / (self.cost + 1)
         return jnp.where(self.cost[kind] > 0, rate[kind] / (rate[kind] + handicap * rate[rival]), 0.5)
