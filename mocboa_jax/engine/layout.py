@@ -57,7 +57,7 @@ def choose_layout(
     return Layout(len(lanes), math.ceil(len(lanes) / (at_once * rounds)) * len(devices), devices, workers)
 
 
-def guess_lane_bytes(lanes: Lanes, platform: str) -> int:
+def guess_lane_bytes(lanes: Lanes, platform: str | None = None) -> int:
     """A count of one lane's largest arrays, from which to choose the first shape to compile."""
     program, variables = lanes.program, lanes.plan.problem.lower.size
     objectives, constraints = program.sizes.objectives, sum(program.sizes[1:])
