@@ -1,4 +1,4 @@
-"""Write experiments/results/paper_*.csv, and the same tables into docs/paper.md.
+"""Write experiments/results/paper_*.csv, and the same tables into docs/results/paper.md.
 
 It takes a folder that holds the finished studies paper, paper-readings and paper-quoted.
 """
@@ -18,7 +18,7 @@ from mocboa_jax.studies.statistics import friedman, places, rank_sum_tests, roun
 from mocboa_jax.studies.statistics_of_study import StudyStatistics, study_statistics
 
 ROOT = Path(__file__).parents[2]
-PAGE = ROOT / "docs" / "paper.md"
+PAGE = ROOT / "docs" / "results" / "paper.md"
 RELATIONS = ("pareto", "epsilon", "cone-epsilon", "sdr")
 READINGS = {
     "30,000, kept": ("30000", "keep"),

@@ -1,4 +1,4 @@
-"""Run the experiments of docs/mocboa-plus.md; plus_tables.py prints their tables.
+"""Run the experiments of docs/results/mocboa-plus.md; plus_tables.py prints their tables.
 
 Each case adds a row to experiments/results/plus_EXPERIMENT.csv. Rows that are there are not run
 again, so delete the file to start afresh. The settings were chosen on seeds below 1000.

@@ -1,4 +1,4 @@
-"""Print the tables of docs/mocboa-plus.md from the rows that plus_runs.py wrote."""
+"""Print the tables of docs/results/mocboa-plus.md from the rows that plus_runs.py wrote."""
 
 import statistics
 from collections.abc import Iterable, Sequence

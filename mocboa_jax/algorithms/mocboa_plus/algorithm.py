@@ -32,7 +32,7 @@ class State(NamedTuple):
 class MocboaPlus(Algorithm):
     """Students each pursue one weighting of the objectives, most as scouts first. Chefs refine the archive.
 
-    docs/mocboa-plus.md describes each setting, and measures what is lost without it.
+    docs/mocboa-plus.md describes each setting, and docs/results/mocboa-plus.md what is lost without it.
     """
 
     name = "mocboa-plus"
