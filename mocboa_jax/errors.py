@@ -11,7 +11,15 @@ _LETTERS_QUOTED = 80
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the cause; the command exits with 2."""
+    """Bad input. The message is one line that names the cause; the command exits with 2.
+
+    Example:
+        >>> try:
+        ...     mj.minimize("zdt1", seeds=0)
+        ... except mj.InputError as error:
+        ...     print("seeds" in str(error))
+        True
+    """
 
 
 def unknown_name(kind: str, given: object, valid: Iterable[str]) -> InputError:

@@ -20,7 +20,16 @@ class PublishedScores(NamedTuple):
 
 @functools.cache
 def published_scores() -> dict[str, PublishedScores]:
-    """The figures of each problem, by its name."""
+    """The published means on each problem of MW, LIR-CMOP and DAS-CMOP, by the problem's name.
+
+    Each has the highest mean as `best`, its algorithm as `best_by`, and CCMO's mean and standard
+    deviation as `ccmo` and `ccmo_deviation`. All are scores of `competition_hv`.
+
+    Example:
+        >>> from mocboa_problems.published import published_scores
+        >>> published_scores()["lircmop7"].best_by
+        'CMOES'
+    """
     lines = files(__package__).joinpath("published.csv").read_text(encoding="utf-8").splitlines()
     return {
         name: PublishedScores(tuple(map(float, top.split())), float(best), by, float(ccmo), float(deviation))

@@ -18,7 +18,28 @@ from .settings import setting
 
 @dataclass(frozen=True)
 class Task:
-    """All that an algorithm knows of its problem and of its place in the run."""
+    """All that an algorithm knows of its problem and of its place in the run.
+
+    Attributes:
+        lower, upper: the box to search. An integer variable's reaches half a unit past its ends.
+        is_integer: a mask over the variables.
+        sizes: the numbers of `objectives`, `inequalities` and `equalities`.
+        tolerance: how near to 0 an equality must be.
+        population, archive: the number of agents, and the most points that the run returns.
+        iteration, move: the iteration, which is 0 for the first population, and the move within it.
+        progress: the share of the budget that was spent when the iteration began, from 0 to 1.
+
+    Example:
+        >>> class Cooling(mj.Algorithm):
+        ...     name = "cooling"
+        ...     def ask(self, state, key, task):
+        ...         spread = 0.1 * (task.upper - task.lower) * (1 - task.progress)
+        ...         return state.x + spread * jax.random.normal(key, state.x.shape)
+        ...     def tell(self, state, trials, task):
+        ...         return state.replaced(trials.dominates(state), trials)
+        >>> mj.minimize("zdt1", Cooling, seeds=1, evaluations=500).variants
+        ('cooling',)
+    """
 
     lower: Array  # the box to search; an integer variable's reaches half a unit past its ends
     upper: Array
@@ -64,7 +85,21 @@ class Proposal(NamedTuple):
 
 
 class JacobianRequest(NamedTuple):
-    """Evaluated points at which the constraints' Jacobian is `wanted`. Each one is counted."""
+    """Evaluated points at which the constraints' Jacobian is `wanted`. Each one is counted.
+
+    Args:
+        x: the points, one row for each agent.
+        constraints: the constraints' values there, from which finite differences start.
+        wanted: a mask of the rows whose Jacobian is needed.
+
+    Example:
+        >>> def ask_jacobian(self, state, task):  # for an algorithm whose state is its last trials
+        ...     return parts.JacobianRequest(state.x, state.constraints, state.violation > 0)
+        >>> g = jnp.array([[-1.0], [0.5]])
+        >>> trials = mj.Population(jnp.zeros((2, 1)), jnp.zeros((2, 2)), jnp.array([0, 0.5]), constraints=g)
+        >>> ask_jacobian(None, trials, None).wanted.tolist()
+        [False, True]
+    """
 
     x: Array
     constraints: Array  # their values there, from which finite differences start
@@ -79,6 +114,29 @@ class Algorithm:
     The loop calls `init` with the first population, not yet evaluated, then `tell` with it
     evaluated, then `conclude`. Each later iteration is `moves` rounds of `ask` and `tell`, then
     `conclude`. Every method handles one run and is batched with `vmap`.
+
+    Args:
+        repair: whether infeasible trials are repaired by Gauss-Newton steps before `tell` sees them.
+
+    Attributes:
+        name: what tables and plots call the algorithm. Every subclass sets it.
+        moves: the rounds of `ask` and `tell` in an iteration. The default is 1.
+        minimum_population: the fewest agents that it can work with. The default is 2.
+        uses_relations: whether it calls `task.survivors`, and so is run once for each relation.
+        keeps_archive: whether `front` returns `task.archive` rows. If not, the loop keeps the archive.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Climber(mj.Algorithm):
+        ...     name = "climber"
+        ...     step: float = mj.setting(0.1, above=0)
+        ...     def ask(self, state, key, task):
+        ...         return state.x + self.step * jax.random.normal(key, state.x.shape)
+        ...     def tell(self, state, trials, task):
+        ...         return state.replaced(trials.dominates(state), trials)
+        >>> mj.minimize("zdt1", Climber, seeds=1, evaluations=500, grid={"step": [0.1, 0.2]}).variants
+        ('climber[step=0.1]', 'climber[step=0.2]')
     """
 
     name: ClassVar[str]
@@ -117,6 +175,7 @@ class Algorithm:
         return False
 
     def ask_jacobian(self, state: Any, task: Task) -> JacobianRequest:
+        """The points at which the constraints' Jacobian is wanted before the next `ask`."""
         raise NotImplementedError
 
     def tell_jacobian(self, state: Any, jacobian: Array, granted: Array, task: Task) -> Any:

@@ -31,9 +31,22 @@ def setting(
     under: float = math.inf,
     choices: Sequence[str] = (),
 ) -> Any:
-    """A dataclass field with limits: `low` and `high` are allowed, `above` and `under` are not.
+    """Declare one setting of an `Algorithm`, as a dataclass field whose values are checked.
 
-    A default of None declares a float that the algorithm derives; it arrives as NaN.
+    Args:
+        default: the usual value. None declares a float that the algorithm derives; it arrives as NaN.
+        low, high: limits that the value may reach.
+        above, under: limits that the value may not reach.
+        choices: the words that a setting of text may be.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Mine(mj.Algorithm):
+        ...     weight: float = mj.setting(0.5, above=0, high=2)
+        ...     rule: str = mj.setting("best", choices=["best", "random"])
+        >>> Mine().weight
+        0.5
     """
     limits = {"low": low, "high": high, "above": above, "under": under, "choices": tuple(choices)}
     return dataclasses.field(default=default, metadata=limits)

@@ -29,6 +29,18 @@ def cone_epsilon_survivors(z: Array, mask: Array, epsilon: Array | float, kappa:
 
     Near points dominate each other, so without the order (by sum, then index) a chain of them
     would empty a dense front.
+
+    Args:
+        z: the objectives scaled to [0, 1], (n, objectives).
+        mask: the rows that take part.
+        epsilon: the size of a box.
+        kappa: the opening of the cone, from 0 to below 1.
+
+    Example:
+        >>> from mocboa_jax.dominance import cone_epsilon_survivors
+        >>> z = jnp.array([[0.0, 1.0], [0.05, 0.99], [1.0, 0.0]])  # the first two share a box
+        >>> jax.jit(cone_epsilon_survivors)(z, jnp.ones(3, bool), 0.15, 0.5).tolist()
+        [True, False, True]
     """
     scaled = z / epsilon
     box = jnp.floor(scaled)

@@ -17,6 +17,17 @@ def epsilon_survivors(values: Array, mask: Array, epsilon: Array | float) -> Arr
 
     The printed form takes the objectives as `values`; all that are not positive share the lowest
     box. The default form takes 1 + z.
+
+    Args:
+        values: one row for each point, (n, objectives).
+        mask: the rows that take part.
+        epsilon: the size of a box.
+
+    Example:
+        >>> from mocboa_jax.dominance import epsilon_survivors
+        >>> z = jnp.array([[0.0, 1.0], [0.15, 0.99], [1.0, 0.0]])  # the first two share a box
+        >>> jax.jit(epsilon_survivors)(1 + z, jnp.ones(3, bool), 0.2).tolist()
+        [True, False, True]
     """
     step = jnp.log1p(epsilon)
     box = jnp.floor(jnp.log(jnp.maximum(values, jnp.finfo(values.dtype).tiny)) / step)

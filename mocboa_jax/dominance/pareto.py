@@ -7,7 +7,18 @@ from .relation import Candidates, Relation
 
 
 def pareto_survivors(f: Array, mask: Array) -> Array:
-    """The rows in `mask` than which no other is no worse in every objective and better in one."""
+    """The mask of the points that no other point dominates.
+
+    Args:
+        f: the objectives, (n, objectives), all to be minimised.
+        mask: the rows that take part.
+
+    Example:
+        >>> from mocboa_jax.dominance import pareto_survivors
+        >>> f = jnp.array([[1.0, 3.0], [2.0, 2.0], [3.0, 3.0]])
+        >>> jax.jit(pareto_survivors)(f, jnp.ones(3, bool)).tolist()
+        [True, True, False]
+    """
     return mask & ~any_other(lambda a, b: no_worse(a, b) & ~no_worse(b, a), list(f.T), mask)
 
 

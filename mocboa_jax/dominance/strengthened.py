@@ -52,7 +52,18 @@ def niche_size(directions: Array, mask: Array) -> Array:
 
 
 def strengthened_survivors(z: Array, mask: Array) -> Array:
-    """Eqs. 12-13: a removes b if sum(a) max(1, angle / niche) < sum(b). `z` is not negative."""
+    """Eqs. 12-13: a removes b if sum(a) max(1, angle / niche) < sum(b). `z` is not negative.
+
+    Args:
+        z: the objectives scaled to [0, 1], (n, objectives).
+        mask: the rows that take part.
+
+    Example:
+        >>> from mocboa_jax.dominance import strengthened_survivors
+        >>> z = jnp.array([[0.0, 1.0], [0.05, 0.99], [1.0, 0.0]])  # the first two point the same way
+        >>> jax.jit(strengthened_survivors)(z, jnp.ones(3, bool)).tolist()
+        [True, False, True]
+    """
     length = jnp.linalg.norm(z, axis=1, keepdims=True)
     directions = z / jnp.where(length > 0, length, 1)
     convergence = z.sum(1)

@@ -72,7 +72,7 @@ def minimize(
         algorithm: a name from `mocboa list`, or your own `Algorithm`.
         seeds: a count (seeds 0 to n - 1), or a list of numbers below 2**32.
         population: the number of agents.
-        evaluations: the budget of each run, which is never passed. The default is 30,000, or
+        evaluations: the most that one run may use. The default is 30,000, or
             no limit if `seconds` is given.
         iterations: a budget in iterations instead, after the first population.
         seconds: a budget of time for the whole call, compiling included.
@@ -91,8 +91,16 @@ def minimize(
             combination is a variant.
         checkpoint: a folder to save in, every `checkpoint_every` seconds and on Ctrl-C or SIGTERM.
             The same call goes on from it.
+        checkpoint_every: the seconds between two saves.
         progress: whether to show a bar. By default a long call does, in a terminal or notebook.
         settings: the algorithm's own, such as `epsilon=0.01`.
+
+    Example:
+        >>> result = mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000)
+        >>> result.variants, result.seeds
+        (('nsga2',), (0, 1))
+        >>> result.front(seed=0).f.shape[1]  # one column for each objective
+        2
     """
     limits = {name: limit for name, limit in zip(LIMITS, (seconds, stall), strict=True) if limit is not None}
     plan = make_plan(
@@ -125,7 +133,16 @@ def minimize_each(
 ) -> list[Result]:
     """`minimize` for each entry of `data` in place of `problem.data`, as one compiled batch.
 
-    A `callback` gets the list of results.
+    Args:
+        problem: a `Problem` that was given one example of its `data`.
+        data: a list with an entry for each instance, all of the same shapes as the example.
+        algorithm, options: as for `minimize`. A `callback` gets the list of results.
+
+    Example:
+        >>> problem = mj.Problem(lambda x, target: (x[0] - target) ** 2, [0], [5], data=1.0)
+        >>> results = mj.minimize_each(problem, [2.0, 3.0], "nsga2", seeds=1, evaluations=2000)
+        >>> [round(result.front().x.item(), 1) for result in results]
+        [2.0, 3.0]
     """
     if not isinstance(problem, Problem) or problem.data is None:
         raise InputError("minimize_each takes a Problem(function, lower, upper, data=one_example)")
@@ -146,6 +163,11 @@ def compile_for(
         problem: a `Problem` or a benchmark's name.
         algorithm: as for `minimize`.
         keywords: those of `minimize`.
+
+    Example:
+        >>> compiled = mj.compile_for(jax.devices()[0], "zdt1", "nsga2", seeds=2)
+        >>> isinstance(compiled, jax.stages.Compiled)
+        True
     """
     if not isinstance(device, jax.Device):
         raise InputError(f"compile_for takes a JAX device first, as jax.devices()[0]; got {device!r:.60}")

@@ -25,6 +25,15 @@ def hypervolume(f: ArrayLike, reference: ArrayLike, mask: ArrayLike | None = Non
     Rows that `mask` leaves out, that hold a NaN or an infinity, or that are not below the reference
     add nothing. It works under `jit`, `vmap` and `grad`, for up to 30,000 points of 3 objectives,
     1,000 of 4 and 200 of 5, and any number of 1 or 2.
+
+    Args:
+        f: the objectives, one row for each point. Negate a maximised objective first.
+        reference: a point that is worse than all those that should count.
+        mask: the rows that count. By default all do.
+
+    Example:
+        >>> float(mj.hypervolume([[1, 3], [2, 2], [3, 1]], reference=[4, 4]))
+        6.0
     """
     corner = as_numbers("reference", reference)
     if corner.ndim != 1 or not corner.size:

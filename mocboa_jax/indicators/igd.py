@@ -20,6 +20,15 @@ def igd_plus(f: ArrayLike, reference_front: ArrayLike, mask: ArrayLike | None = 
     only the objectives in which that point is worse. Rows that `mask` leaves out, and rows of either
     set with a NaN or an infinity, are ignored. An empty `f` scores infinity. It works under `jit`,
     `vmap` and `grad`.
+
+    Args:
+        f: the objectives, one row for each point. Negate a maximised objective first.
+        reference_front: points of the true front, or of the best one known.
+        mask: the rows of `f` that count. By default all do.
+
+    Example:
+        >>> float(mj.igd_plus([[1, 3], [3, 1]], reference_front=[[1, 2], [2, 1]]))
+        1.0
     """
     targets = as_numbers("reference_front", reference_front)
     if targets.ndim != 2 or not targets.size:

@@ -50,7 +50,17 @@ def relative_hv_of_each(f: ArrayLike, frame: Frame) -> np.ndarray:
 
 
 def competition_hv(f: ArrayLike, nadir: ArrayLike) -> float:
-    """The CEC 2021 competition's score of `f`, (n, M). Its scale moves with the set: see docs/scores.md."""
+    """The CEC 2021 competition's score of `f`, (n, M). Its scale moves with the set (docs/scores.md).
+
+    Args:
+        f: the objectives of feasible points, one row each.
+        nadir: the problem's `benchmark.competition_nadir`.
+
+    Example:
+        >>> from mocboa_jax.indicators.scores import competition_hv
+        >>> round(competition_hv([[0.55, 0.55]], nadir=[1, 1]), 6)
+        0.25
+    """
     nadir = np.asarray(nadir, dtype=np.float64)
     points = _finite_rows(_as_points(f, nadir.size))
     low = points.min(axis=0, initial=0.0)

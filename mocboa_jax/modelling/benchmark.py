@@ -8,7 +8,19 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Frame:
-    """A fixed scale for hypervolume, with every objective written as one to minimise."""
+    """A fixed scale for hypervolume, with every objective written as one to minimise.
+
+    Args:
+        ideal: the best value of each objective, which is scaled to 0.
+        nadir: the worst value of each objective on the front, which is scaled to 1.
+        best_known_hv: the hypervolume that scores 1.
+
+    Example:
+        >>> frame = mj.Frame(ideal=(0, 0), nadir=(1, 1))
+        >>> problem = mj.Problem(lambda x: [x[0], 1 - x[0]], [0], [1], benchmark=mj.Benchmark("mine", frame))
+        >>> problem.benchmark.frame.nadir
+        (1, 1)
+    """
 
     ideal: tuple[float, ...]
     nadir: tuple[float, ...]
@@ -17,7 +29,22 @@ class Frame:
 
 @dataclass(frozen=True)
 class Benchmark:
-    """The facts that a suite attaches to a problem as `problem.benchmark`."""
+    """The facts that a suite attaches to a problem as `problem.benchmark`.
+
+    Args:
+        family: the name of the group in which reports list the problem.
+        frame: the fixed scale of its hypervolume.
+        competition_nadir, competition_budget: the nadir and the evaluations of published tables.
+        scored: False leaves the problem out of means over a suite.
+        front: a function from n to about n points of the true front.
+        optimum: the best value of a problem with one objective.
+        float32_limit: why float32 cannot solve the problem, if it cannot.
+
+    Example:
+        >>> facts = mj.get_problem("rwmop1").benchmark
+        >>> facts.family, facts.competition_budget
+        ('mechanical', 20000)
+    """
 
     family: str
     frame: Frame | None = None

@@ -10,7 +10,20 @@ Tree = TypeVar("Tree")
 
 
 class Population(NamedTuple):
-    """n points. A row that failed, or was never evaluated, has infinite `f` and `violation`."""
+    """Evaluated points, one row each. A row that failed or was never evaluated has infinite values.
+
+    Args:
+        x: the variables, (n, variables).
+        f: the objectives, (n, objectives). Inside an algorithm, all are to be minimised.
+        violation: how far each point is from satisfying the constraints, (n,). 0 is feasible.
+        ignored_violation: the true violation, in a run that ignores the constraints.
+        constraints: `g` and then `h`, only for an algorithm that takes Jacobians.
+
+    Example:
+        >>> points = mj.Population(jnp.zeros((2, 1)), jnp.array([[1.0, 1.0], [2.0, 2.0]]), jnp.zeros(2))
+        >>> points.dominates(points.take(jnp.array([1, 0]))).tolist()
+        [True, False]
+    """
 
     x: Array  # (n, variables)
     f: Array  # (n, objectives)

@@ -29,15 +29,24 @@ class Problem(Space):
         function: takes one point, and `data` if that is given. It returns the objectives, or an
             `Evaluation`.
         lower, upper: the bounds. Equal bounds fix a variable.
-        variables: in place of the bounds, a dict of `Real`, `Integer`, `Choice`, `Binary` and
-            `Permutation` by name. The function then takes a dict of their values.
         data: arrays, or a pytree of them, passed to the function. They are traced, so other values
             of the same shape never compile again.
+        options: any of the keywords that follow.
+        variables: in place of the bounds, a dict of `Real`, `Integer`, `Choice`, `Binary` and
+            `Permutation` by name. The function then takes a dict of their values.
         integer: indices or names of the variables that take whole values.
         maximize: indices or names of the objectives to maximise.
-        tolerance: an equality holds where `|h| <= tolerance`. The default is 1e-4.
+        tolerance: an equality holds where `abs(h) <= tolerance`. The default is 1e-4.
         name, variable_names, objective_names: for tables and plots.
         benchmark: what a suite knows of the problem, for scoring.
+
+    Example:
+        >>> def box(x):
+        ...     width, height = x
+        ...     return mj.Evaluation(f=[width + height, width * height], g=[height - 2 * width])
+        >>> problem = mj.Problem(box, lower=[1, 1], upper=[5, 5], maximize=[1])
+        >>> problem.evaluate([2, 3]).f.tolist()
+        [5.0, 6.0]
     """
 
     def __init__(

@@ -14,7 +14,22 @@ from .problem import Problem
 
 @dataclass(frozen=True)
 class SuiteEntry:
-    """One problem of a suite. An entry point names a sequence of these."""
+    """One problem of a suite. An entry point names a sequence of these.
+
+    Args:
+        name: what `get_problem` and the commands call the problem.
+        title: a few words for `mocboa list`.
+        family: the name of its group.
+        build: a function that returns the `Problem`. Its keywords are the problem's options.
+        aliases: other names for it.
+
+    Example:
+        >>> def spring(stiffness=2.0):
+        ...     return mj.Problem(lambda x: [stiffness * x[0] ** 2, (x[0] - 1) ** 2], [0], [1], name="spring")
+        >>> entry = mj.SuiteEntry("spring", "a spring between two walls", "my-lab", spring)
+        >>> entry.build(stiffness=3.0).name
+        'spring'
+    """
 
     name: str
     title: str
@@ -45,7 +60,18 @@ def find_entry(name: str) -> SuiteEntry:
 
 
 def get_problem(name: str, **options: Any) -> Problem:
-    """A benchmark problem: `get_problem("rwmop1")`, `get_problem("zdt1", shift=True)`."""
+    """A benchmark problem by its name.
+
+    Args:
+        name: one that `mocboa list problems` shows, in any letter case.
+        options: the problem's own, such as `variables`, `objectives` or `shift`.
+
+    Example:
+        >>> mj.get_problem("rwmop1").variable_names
+        ('n_shell', 'n_head', 'radius', 'length')
+        >>> mj.get_problem("zdt1", variables=5, shift=True).lower.size
+        5
+    """
     entry = find_entry(name)
     accepted = inspect.signature(entry.build).parameters
     for option, value in options.items():

@@ -18,7 +18,21 @@ DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's rang
 
 
 class Evaluation(NamedTuple):
-    """A point's objectives `f`, inequalities `g <= 0` and equalities `h = 0`. A dict names its values."""
+    """What a problem's function returns for one point.
+
+    Each part is a number, a list, an array, or a dict that gives the values names.
+
+    Args:
+        f: the objectives.
+        g: the inequalities. A point is feasible where all are at most 0.
+        h: the equalities. A point is feasible where all are 0, within the problem's `tolerance`.
+
+    Example:
+        >>> def rod(x):
+        ...     return mj.Evaluation(f={"mass": 3 * x[0]}, g={"stress": 100 / x[0] - 80})
+        >>> mj.Problem(rod, [1], [5]).evaluate([2]).g.tolist()
+        [-30.0]
+    """
 
     f: Any = ()
     g: Any = ()
@@ -46,7 +60,21 @@ class Names(NamedTuple):
 
 
 class Space:
-    """The base of `Problem` and `BlackBoxProblem`, which document the arguments."""
+    """The variables of a problem without its function, which is all that an `Optimizer` needs.
+
+    It is also the base of `Problem` and `BlackBoxProblem`.
+
+    Args:
+        lower, upper: the bounds. Equal bounds fix a variable.
+        variables: in place of the bounds, a dict of declared variables by name.
+        integer, maximize, tolerance: as for `Problem`.
+        name, variable_names, objective_names, benchmark: as for `Problem`.
+
+    Example:
+        >>> space = mj.Space([0, 1], [5, 8], variable_names=["wall", "ribs"], integer=["ribs"])
+        >>> space.is_integer.tolist()
+        [False, True]
+    """
 
     def __init__(
         self,

@@ -33,7 +33,18 @@ class Variable:
 
 @dataclass(frozen=True)
 class Real(Variable):
-    """A real number from `lower` to `upper`. With `log`, each decade of the range is searched alike."""
+    """A variable that is a real number.
+
+    Args:
+        lower, upper: its bounds.
+        log: search on a logarithmic scale, so that each decade of the range gets an equal share.
+            `lower` must then be above 0.
+
+    Example:
+        >>> problem = mj.BlackBoxProblem(lambda v: v["gap"], variables={"gap": mj.Real(1e-4, 1, log=True)})
+        >>> problem.evaluate({"gap": 0.01}).f.tolist()
+        [0.01]
+    """
 
     lower: float
     upper: float
@@ -59,7 +70,16 @@ class Real(Variable):
 
 @dataclass(frozen=True)
 class Integer(Variable):
-    """A whole number from `lower` to `upper`, both included."""
+    """A variable that is a whole number.
+
+    Args:
+        lower, upper: its bounds, both included.
+
+    Example:
+        >>> problem = mj.BlackBoxProblem(lambda v: 40 * v["ribs"], variables={"ribs": mj.Integer(0, 8)})
+        >>> problem.evaluate({"ribs": 3}).f.tolist()
+        [120.0]
+    """
 
     lower: int
     upper: int
@@ -83,6 +103,16 @@ class Choice(Variable):
 
     A black box gets the option itself. A JAX function gets it as a float if all options are
     numbers, and otherwise gets its index.
+
+    Args:
+        options: a list of distinct values of any kind.
+
+    Example:
+        >>> price = {"steel": 2, "titanium": 30}
+        >>> variables = {"metal": mj.Choice(["steel", "titanium"])}
+        >>> problem = mj.BlackBoxProblem(lambda v: price[v["metal"]], variables=variables)
+        >>> problem.evaluate({"metal": "titanium"}).f.tolist()
+        [30.0]
     """
 
     options: Sequence[Any]
@@ -122,7 +152,16 @@ class Choice(Variable):
 
 @dataclass(frozen=True)
 class Binary(Variable):
-    """True or false; with a `size`, a vector of that many."""
+    """A variable that is true or false, or a vector of such bits.
+
+    Args:
+        size: the length of the vector. Without it, the variable is a single bit.
+
+    Example:
+        >>> problem = mj.BlackBoxProblem(lambda v: v["open"].sum(), variables={"open": mj.Binary(3)})
+        >>> problem.evaluate({"open": [True, False, True]}).f.tolist()
+        [2.0]
+    """
 
     size: int | None = None
 
@@ -138,7 +177,19 @@ class Binary(Variable):
 
 @dataclass(frozen=True)
 class Permutation(Variable):
-    """The numbers 0 to `size` - 1, each once, in some order."""
+    """A variable that is an order: the numbers 0 to `size` - 1, each once.
+
+    Args:
+        size: how many items are put in order.
+
+    Example:
+        >>> hours = np.array([3, 1, 2])
+        >>> def waiting(v):
+        ...     return hours[v["jobs"]].cumsum().sum()
+        >>> problem = mj.BlackBoxProblem(waiting, variables={"jobs": mj.Permutation(3)})
+        >>> problem.evaluate({"jobs": [1, 2, 0]}).f.tolist()
+        [10.0]
+    """
 
     size: int
 

@@ -56,6 +56,12 @@ def polish(
         rounds: each starts the optimizer afresh, after moving crowded points into the front's gaps.
         reference: the point, in the problem's own signs, at which the hypervolume must not fall. The
             default is that of the result's or the benchmark's frame, or else of one around the front.
+
+    Example:
+        >>> front = mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000).front(seed=0)
+        >>> polished = mj.polish("zdt1", front, steps=20, rounds=1)
+        >>> bool(mj.hypervolume(polished.f, [1.1, 1.1]) > mj.hypervolume(front.f, [1.1, 1.1]))
+        True
     """
     for keyword in unknown:
         raise unknown_name("keyword", keyword, _KEYWORDS)

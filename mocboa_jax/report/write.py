@@ -28,10 +28,18 @@ _DRAWING = {
 def write_report(
     folder: str | os.PathLike[str], *, against: str | None = None, measure: str = "hypervolume"
 ) -> Path:
-    """Write the page, tables and figures of the study in `folder` to `folder/report`; return the page's path.
+    """Write the page, tables and figures of a study to `folder/report`, and return the page's path.
 
-    `against` names the variant that the others are marked against; by default, the first in rank.
-    `measure` is "hypervolume", "igd", "igd-plus", "epsilon", "feasible" or "competition-hv".
+    Args:
+        folder: the study's folder. The study need not be finished.
+        against: the variant that the others are marked against. The default is the first in rank.
+        measure: "hypervolume", "igd", "igd-plus", "epsilon", "feasible" or "competition-hv".
+
+    Example:
+        >>> study = {"problems": ["zdt1"], "algorithms": ["nsga2"], "evaluations": 2000}
+        >>> _ = mj.run_study(study, "trial", seeds=2)
+        >>> mj.write_report("trial").name
+        'index.html'
     """
     return report_folder(Path(folder), against, measure, progress=False)[0]
 

@@ -13,7 +13,24 @@ from .design import Legend, Point
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """Non-dominated points, one row each, with `f` in the problem's own signs."""
+    """Non-dominated points, one row each, as `Result.front` and `Result.combined_front` return them.
+
+    `front[row]` is one point, which prints as a design. It has its own `x`, `f`, `g` and `h`, the
+    variables by name in `values`, and the names of its tight inequalities in `active`.
+
+    Attributes:
+        x: the variables, (points, variables).
+        f: the objectives, in the problem's own signs.
+        g, h: the inequalities and the equalities.
+        violation: 0 for every point, unless the constraints were ignored.
+        why_empty: the reason, if there is no point.
+
+    Example:
+        >>> front = mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000).combined_front()
+        >>> point = front[front.f[:, 1].argmin()]  # the best in the second objective
+        >>> list(point.values)[:3]
+        ['x1', 'x2', 'x3']
+    """
 
     x: np.ndarray
     f: np.ndarray

@@ -20,7 +20,30 @@ FORMAT, FORMAT_VERSION = "mocboa-jax result", 2
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Runs):
-    """Every run of a call: the arrays and fronts of `Runs`, with their summary, tables, plot and file."""
+    """Every run of one call of `minimize`. Printing it gives a table of the variants.
+
+    The first two axes of every array are (variants, seeds).
+
+    Attributes:
+        variants, seeds: the names along those two axes.
+        x, f, g, h, violation: the points of every run's front. Unused rows hold NaN.
+        feasible: whether each run returned at least one point that satisfies the constraints.
+        hypervolume: each run's score, which is 0 if it has no feasible point.
+        frame, frame_is_fixed: the scale of that score. Unless it is fixed, the score only compares
+            the runs of this call.
+        evaluations, jacobians, failures: each run's counts. The evaluations include the Jacobians.
+        least_violation, least_violated_x: how near an infeasible run came to being feasible, and where.
+        history_hypervolume, history_evaluations, history_f: the same at each tenth of the budget.
+        info: a dict of the problem, the settings, the versions, the device and the seconds.
+
+    Example:
+        >>> result = mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000)
+        >>> result.feasible.tolist()
+        [[True, True]]
+        >>> point = result.compromise(weights=[2, 1])
+        >>> point.x.shape, point.f.shape
+        ((30,), (2,))
+    """
 
     def summary(self) -> str:
         """A table of each variant over its seeds, as `mocboa run` prints it."""
@@ -76,7 +99,16 @@ _ARRAYS = [
 
 
 def load(path: str | os.PathLike) -> Result:
-    """The result that `Result.save` wrote."""
+    """Read the `Result` that `Result.save` or `mocboa run --out` wrote.
+
+    Args:
+        path: the `.npz` file. A damaged one raises `InputError`.
+
+    Example:
+        >>> mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000).save("result.npz")
+        >>> mj.load("result.npz").seeds
+        (0, 1)
+    """
     header, arrays = read_arrays(Path(path), FORMAT, FORMAT_VERSION)
     try:
         require_whole(header.get("info"), arrays)

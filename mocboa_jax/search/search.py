@@ -64,6 +64,12 @@ class Search:
         algorithm: a name from `mocboa list`, or your own `Algorithm`.
         keywords: as for `minimize`: `population`, `evaluations` or `iterations`, `archive`,
             `relations`, `constraints`, `initial`, and the algorithm's settings.
+
+    Example:
+        >>> search = mj.Search("zdt1", "moead", population=8, evaluations=200)
+        >>> state = search.run(search.init(seed=7))
+        >>> int(state.evaluations), search.front(state).f.shape
+        (200, (8, 2))
     """
 
     def __init__(self, problem: Problem | str, algorithm: Any = "mocboa", **keywords: Any) -> None:

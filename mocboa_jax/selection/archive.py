@@ -36,7 +36,19 @@ def archive_from_pool(
 
 
 def update_archive(archive: Population, arrivals: Population, thin: Thinning | None = None) -> Population:
-    """The archive after `arrivals` have been offered to it. `thin(f, mask)` applies a relation."""
+    """The archive after `arrivals` have been offered to it.
+
+    Args:
+        archive: a `Population`, whose number of rows stays the same. Unused rows have infinite values.
+        arrivals: the new points.
+        thin: a function from `(f, mask)` to the mask of survivors, which applies a relation.
+
+    Example:
+        >>> from mocboa_jax.selection import update_archive
+        >>> archive = mj.Population(jnp.zeros((1, 1)), jnp.array([[2.0, 2.0]]), jnp.zeros(1))
+        >>> jax.jit(update_archive)(archive, archive._replace(f=archive.f - 1)).f.tolist()
+        [[1.0, 1.0]]
+    """
     pool = archive.join(arrivals)
     rows = jnp.arange(len(pool.f))
     return archive_from_pool(pool, compare(pool.f, pool.violation), rows, len(archive.f), thin)

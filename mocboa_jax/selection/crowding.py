@@ -31,6 +31,13 @@ def crowding_distance(f: Any) -> Array:
 
     The ends of each objective get infinity, an objective of zero range adds nothing, and a row with
     NaN or infinity gets 0. Equal values are ordered by row. It works under `jit` and `vmap`.
+
+    Args:
+        f: the objectives of up to 40,000 points.
+
+    Example:
+        >>> mj.crowding_distance([[1, 3], [2, 2], [3, 1]]).tolist()
+        [inf, 2.0, inf]
     """
     f = as_points(f)
     return _crowding(f) if len(f) else jnp.zeros(0, f.dtype)

@@ -60,6 +60,14 @@ def non_dominated_sort(f: Any, violation: Any = None) -> Array:
 
     A point with a `violation` above 0 ranks behind every feasible one and every smaller violation.
     A point with NaN or infinity ranks last. It works under `jit` and `vmap`.
+
+    Args:
+        f: the objectives of up to 40,000 points.
+        violation: one number for each point. By default all points are feasible.
+
+    Example:
+        >>> mj.non_dominated_sort([[1, 3], [2, 2], [3, 3]]).tolist()
+        [0, 0, 1]
     """
     f = as_points(f)
     violation = jnp.zeros(len(f), f.dtype) if violation is None else jnp.asarray(violation)

@@ -25,6 +25,16 @@ def best_rows(comparison: Comparison, count: int) -> Array:
 
 
 def select_best(pool: Population, count: int) -> Population:
-    """The best `count` points of `pool`, best first: by Deb's rule, rank and crowding distance."""
+    """The best `count` points of `pool`, best first: by Deb's rule, rank and crowding distance.
+
+    Args:
+        pool: the points to choose from, such as parents joined with their children.
+        count: how many to keep.
+
+    Example:
+        >>> pool = mj.Population(jnp.zeros((2, 1)), jnp.array([[2.0, 2.0], [1.0, 1.0]]), jnp.zeros(2))
+        >>> jax.jit(mj.select_best, static_argnums=1)(pool, 1).f.tolist()
+        [[1.0, 1.0]]
+    """
     f, violation = pool.f, pool.violation
     return pool.take(best_of_pool(f, violation, count, lambda: best_rows(compare(f, violation), count)))

@@ -21,7 +21,17 @@ from .store import Index, Match, Store
 
 
 def load_study(folder: str | os.PathLike) -> StudyOutcome:
-    """The scores of the study in `folder`, also while it runs: `gaps` names the runs that it lacks."""
+    """The scores of the study in `folder`, also while it runs: `gaps` names the runs that it lacks.
+
+    Args:
+        folder: what `run_study` or `mocboa study` was given as `out`.
+
+    Example:
+        >>> study = {"problems": ["zdt1"], "algorithms": ["nsga2"], "evaluations": 2000}
+        >>> _ = mj.run_study(study, "trial", seeds=2)
+        >>> mj.load_study("trial").problem("zdt1").evaluations.tolist()
+        [[2000, 2000]]
+    """
     folder = Path(folder)
     try:
         return outcome_of(read_manifest(folder), folder)

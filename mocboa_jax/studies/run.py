@@ -54,6 +54,12 @@ def run_study(
         out: the folder. The same call goes on from it after any interruption.
         progress: whether to show a bar. By default a long study does, in a terminal or notebook.
         changes: keys to replace, such as `seeds=30`.
+
+    Example:
+        >>> study = {"problems": ["zdt1"], "algorithms": ["nsga2"], "evaluations": 2000}
+        >>> outcome = mj.run_study(study, "trial", seeds=2)
+        >>> outcome.problem("zdt1").hypervolume.shape  # (variants, seeds)
+        (1, 2)
     """
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be a folder's path, got {out!r}")

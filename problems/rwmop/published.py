@@ -18,7 +18,16 @@ class PublishedResult(NamedTuple):
 
 
 def published_results() -> tuple[PublishedResult, ...]:
-    """Every baseline on every problem, in the order of the problems."""
+    """The organisers' results for each of their seven baselines on each RWMOP problem, in order.
+
+    A row has `problem`, `algorithm`, `hv_best`, `hv_mean`, `hv_sd`, `feasible_runs_percent` and
+    `published_is_comparable`. The scores are those of `competition_hv`.
+
+    Example:
+        >>> from mocboa_problems.rwmop import published_results
+        >>> len([row for row in published_results() if row.problem == "rwmop1"])
+        7
+    """
     return tuple(
         PublishedResult(
             f"rwmop{number}", algorithm, **scores, published_is_comparable=entry["published_is_comparable"]

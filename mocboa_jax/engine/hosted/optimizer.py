@@ -21,6 +21,14 @@ class Optimizer:
         algorithm, earlier, options: as for `minimize`. Each ask holds the points of all seeds and variants.
         checkpoint: a folder to save in after every `tell`. The same arguments go on from it, and
             the first `ask` then repeats the one that had no answer.
+
+    Example:
+        >>> optimizer = mj.Optimizer(mj.Space([0], [5]), "nsga2", seeds=1, evaluations=500)
+        >>> while not optimizer.done:
+        ...     x = optimizer.ask()
+        ...     optimizer.tell((x[:, 0] - 2) ** 2)
+        >>> round(optimizer.result().front().x.item(), 1)
+        2.0
     """
 
     def __init__(

@@ -20,11 +20,21 @@ _FEWEST_IN_AN_ORDER = 4  # with fewer variables, the bounds of a permutation are
 
 
 def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
-    """A problem that calls `problem.evaluate`. `options` are those of `BlackBoxProblem`, such as `workers`.
+    """A `BlackBoxProblem` that calls a pymoo problem's own `evaluate`.
 
     A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order, names
     and kinds. pymoo cannot declare a permutation or a log scale: give `variables=` for those, and
     the problem gets their numbers side by side.
+
+    Args:
+        problem: an instance of a pymoo `Problem`.
+        options: those of `BlackBoxProblem`, such as `workers`.
+
+    Example:
+        >>> from pymoo.problems import get_problem
+        >>> problem = mj.from_pymoo(get_problem("tnk"))
+        >>> problem.evaluate([1, 0.5]).f.tolist()
+        [1.0, 0.5]
     """
     if isinstance(problem, type) or not (hasattr(problem, "n_obj") and hasattr(problem, "evaluate")):
         raise InputError(f"from_pymoo takes an instance of a pymoo Problem, got {problem!r:.60}")

@@ -40,6 +40,14 @@ class BlackBoxProblem(Space):
         version: text by which checkpoints and studies know the function, in place of its code and
             values. Change it whenever the function's answers change.
         options: `variables`, `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
+
+    Example:
+        >>> def simulate(v):
+        ...     return [v["wall"] * {"steel": 8, "aluminium": 3}[v["metal"]], 1 / v["wall"]]
+        >>> variables = {"wall": mj.Real(1, 5), "metal": mj.Choice(["steel", "aluminium"])}
+        >>> problem = mj.BlackBoxProblem(simulate, variables=variables, remember=True)
+        >>> problem.evaluate({"wall": 2, "metal": "steel"}).f.tolist()
+        [16.0, 0.5]
     """
 
     def __init__(
