@@ -1,0 +1,62 @@
+site_name: mocboa-jax
+site_description: Batched, constrained multi-objective optimization in JAX
+strict: true
+use_directory_urls: false  # so that the pages also open from a folder
+exclude_docs: /scripts/
+hooks: [docs/scripts/home_page.py]
+watch: [README.md]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # the site fetches nothing from other hosts
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+nav:
+  - Home: index.md
+  - Get started:
+      - From a model to a design: designing.md
+      - From an algorithm to a table: comparing.md
+      - terms.md
+  - Solve your problem:
+      - own-problems.md
+      - variables.md
+      - black-boxes.md
+      - running.md
+      - polish.md
+  - Compare algorithms:
+      - studies.md
+      - reports.md
+      - imports.md
+      - problems.md
+      - scores.md
+  - The algorithms:
+      - mocboa-plus.md
+      - mocboa.md
+      - paper.md
+      - baselines.md
+  - Go further:
+      - extending.md
+      - search.md
+      - scaling.md
+      - architecture.md
+  - Measurements:
+      - Speed: performance.md
+      - mocboa-plus: results/mocboa-plus.md
+      - The baselines: results/baselines.md
+      - The paper's experiment: results/paper.md
+      - Mixed variables: results/mixed-variables.md
+      - Accelerators: results/accelerators.md
+  - API reference: api.md
