@@ -89,7 +89,7 @@ def parameters(thing):
 
 def call(name, thing):
     """As `name(a, b=1)`, without annotations."""
-    return name + str(inspect.Signature(parameters(thing)))
+    return name + str(inspect.Signature(parameters(thing))).replace("'", '"')
 
 
 def wrapped(signature):

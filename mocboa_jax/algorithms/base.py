@@ -32,9 +32,11 @@ class Task:
     Example:
         >>> class Cooling(mj.Algorithm):
         ...     name = "cooling"
+        ...
         ...     def ask(self, state, key, task):
         ...         spread = 0.1 * (task.upper - task.lower) * (1 - task.progress)
         ...         return state.x + spread * jax.random.normal(key, state.x.shape)
+        ...
         ...     def tell(self, state, trials, task):
         ...         return state.replaced(trials.dominates(state), trials)
         >>> mj.minimize("zdt1", Cooling, seeds=1, evaluations=500).variants
@@ -131,8 +133,10 @@ class Algorithm:
         ... class Climber(mj.Algorithm):
         ...     name = "climber"
         ...     step: float = mj.setting(0.1, above=0)
+        ...
         ...     def ask(self, state, key, task):
         ...         return state.x + self.step * jax.random.normal(key, state.x.shape)
+        ...
         ...     def tell(self, state, trials, task):
         ...         return state.replaced(trials.dominates(state), trials)
         >>> mj.minimize("zdt1", Climber, seeds=1, evaluations=500, grid={"step": [0.1, 0.2]}).variants

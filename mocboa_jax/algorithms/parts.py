@@ -46,8 +46,10 @@ def crossover(
     Example:
         >>> class Crossing(mj.Algorithm):
         ...     name = "crossing"
+        ...
         ...     def ask(self, state, key, task):
         ...         return parts.crossover(key, state.x, state.x[::-1], task)[0]
+        ...
         ...     def tell(self, state, trials, task):
         ...         return state.replaced(trials.dominates(state), trials)
         >>> mj.minimize("zdt1", Crossing, seeds=1, evaluations=500).variants
@@ -73,8 +75,10 @@ def mutate(key: Array, x: Array, task: Task, index: Any = 20.0, rate: Any = None
     Example:
         >>> class Mutating(mj.Algorithm):
         ...     name = "mutating"
+        ...
         ...     def ask(self, state, key, task):
         ...         return parts.mutate(key, state.x, task, rate=0.2)
+        ...
         ...     def tell(self, state, trials, task):
         ...         return state.replaced(trials.dominates(state), trials)
         >>> mj.minimize("zdt1", Mutating, seeds=1, evaluations=500).variants
@@ -101,9 +105,11 @@ def differential(
     Example:
         >>> class Differential(mj.Algorithm):
         ...     name = "differential"
+        ...
         ...     def ask(self, state, key, task):
         ...         base, a, b = (jnp.roll(state.x, shift, axis=0) for shift in (1, 2, 3))
         ...         return parts.differential(key, state.x, base, a, b, task)
+        ...
         ...     def tell(self, state, trials, task):
         ...         return state.replaced(trials.dominates(state), trials)
         >>> mj.minimize("zdt1", Differential, seeds=1, evaluations=500).variants
@@ -129,8 +135,10 @@ def repair(x: Array, constraints: Array, jacobian: Array, task: Task, overshoot:
         ...     return x.sum(keepdims=True) - 1
         >>> class Projecting(mj.Algorithm):
         ...     name = "projecting"
+        ...
         ...     def ask(self, state, key, task):
         ...         return parts.repair(state.x, jax.vmap(h)(state.x), jax.vmap(jax.jacfwd(h))(state.x), task)
+        ...
         ...     def tell(self, state, trials, task):
         ...         return trials
         >>> line = mj.Problem(lambda x: mj.Evaluation(f=x, h=h(x)), [0, 0], [1, 1])
