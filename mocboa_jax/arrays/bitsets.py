@@ -17,7 +17,7 @@ from .fusion import SMALL_LOOP_BYTES, once, pinned
 from .platforms import by_platform
 
 _WORD = 32
-_FEW_WORDS = 8
+_FEW_WORDS, _MANY_WORDS = 8, 24
 _BITS = np.left_shift(np.uint32(1), np.arange(_WORD, dtype=np.uint32))
 
 
@@ -116,8 +116,16 @@ def _combined(combine: Any, words: Array) -> Array:
     def reduced(words: Array) -> Array:
         return words.sum(-2, words.dtype) if combine is jnp.add else words.max(-2, initial=0)
 
-    if not 0 < words.shape[-2] <= _FEW_WORDS:
-        return reduced(words)
+    def folded(words: Array) -> Array:
+        """A CPU sums down a long column slowly, and whole slabs quickly."""
+        if len(words) <= _MANY_WORDS:
+            return reduced(words)
+        whole = len(words) // _FEW_WORDS * _FEW_WORDS
+        slabs = once(functools.reduce(combine, jnp.split(words[:whole], _FEW_WORDS)))
+        return combine(folded(slabs), reduced(words[whole:]))
+
+    if not 0 < len(words) <= _FEW_WORDS:
+        return by_platform(words, cpu=folded, accelerator=reduced)
     return by_platform(
         words, cpu=reduced, accelerator=lambda words: functools.reduce(combine, jnp.unstack(words, axis=-2))
     )

@@ -77,10 +77,10 @@ def _dominance_test(later: Array) -> Callable[[Array], Array]:
         return lambda mask: jnp.pad(
             jax.lax.cummin(jnp.where(mask, later[0], count))[:-1] <= later[0, 1:], (1, 0)
         )
-    # One row a point, so that a test reads memory in order.
     no_worse = jax.vmap(lambda counts: bitsets.Digits(counts).at_most())(later)
-    dominators = once(functools.reduce(jnp.bitwise_and, no_worse, bitsets.earlier(count)).T)
-    return lambda mask: once((dominators & bitsets.pack(mask).T).max(1) != 0)
+    return functools.partial(
+        bitsets.meets, once(functools.reduce(jnp.bitwise_and, no_worse, bitsets.earlier(count)))
+    )
 
 
 def _reorder(order: Array, keys: Array) -> Array:
