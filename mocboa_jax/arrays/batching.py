@@ -34,6 +34,10 @@ def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: An
     each step of that walk would be a wait, so there the branches do run side by side.
     """
 
+    return _switch(index, [jax.jit(branch) for branch in branches], operand)  # so that each is traced once
+
+
+def _switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: Any) -> Array:
     def walk(index: Array, operand: Any) -> Array:
         return jax.lax.map(lambda one: jax.lax.switch(one[0], branches, one[1]), (index, operand))
 
@@ -55,6 +59,6 @@ def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: An
         )
         if is_batched[0]:
             return by_platform(index, operand, cpu=walk, accelerator=side_by_side if size > 1 else walk), True
-        return switch(index, [jax.vmap(branch) for branch in branches], operand), True
+        return _switch(index, [jax.vmap(branch) for branch in branches], operand), True
 
     return chosen(index, operand) if len(branches) > 1 else branches[0](operand)

@@ -25,6 +25,7 @@ def _in_words(values: Array) -> Array:
     return jnp.pad(values, (0, -values.shape[0] % _WORD)).reshape(-1, _WORD)
 
 
+@jax.jit
 def pack(mask: Array) -> Array:
     """A mask of n points as one set, of shape (words, 1)."""
     return once(_packed(mask))
@@ -56,55 +57,44 @@ def related(test: Callable[[Any, Any], Array], values: Any) -> Array:
     return once(sets) & _first(np.array([count], np.int32), count)
 
 
-class Digits:
-    """Counts that are below the number of points, compared digit by digit, 32 pairs at a time."""
+@jax.jit
+def lower_and_equal(counts: Array) -> tuple[Array, Array]:
+    """For each point, the set of those with a lower count, and of those with the same.
 
-    def __init__(self, counts: Array) -> None:
-        self._points = len(counts)
-        self._padded = once(jnp.pad(counts, (0, -len(counts) % _WORD), constant_values=-1))
-        digits = np.arange(max(len(counts) - 1, 1).bit_length(), dtype=np.int32)
-        self._zeros = once(jax.vmap(lambda digit: _packed((self._padded >> digit) & 1 == 0))(digits))
-
-    def lower(self) -> Array:
-        """For each point, the set of those with a lower count."""
-        return self._folded(0, _majority)
-
-    def at_most(self) -> Array:
-        """For each point, the set of those whose count is no higher."""
-        return self._folded(self._points, _majority)
-
-    def equal(self) -> Array:
-        """For each point, the set of those with the same count."""
-        return self._folded(self._points, lambda sets, zeros, one: sets & (zeros ^ one))
-
-    def _folded(self, first: int, step: Callable[[Array, Array, Array], Array]) -> Array:
-        sets = _first(np.array([first], np.int32), self._points)
-        for digit, zeros in enumerate(self._zeros):
-            one = (self._padded << (_WORD - 1 - digit)) >> (_WORD - 1)  # in every bit
-            sets = step(sets, zeros, one.astype(np.uint32)[None, :])
-        return once(sets)[:, : self._points]
-
-
-def _majority(a: Array, b: Array, c: Array) -> Array:
-    return (a & b) | (c & (a | b))
+    The counts are below the number of points. They are compared digit by digit, 32 pairs at a time.
+    """
+    points = len(counts)
+    padded = once(jnp.pad(counts, (0, -points % _WORD), constant_values=-1))
+    digits = np.arange(max(points - 1, 1).bit_length(), dtype=np.int32)
+    zeros = once(jax.vmap(lambda digit: _packed((padded >> digit) & 1 == 0))(digits))
+    bits, lower, equal = padded[None, :], np.uint32(0), _first(np.array([points], np.int32), points)
+    for digit, zero in enumerate(jnp.unstack(zeros)):
+        one = ((bits << np.int32(_WORD - 1 - digit)) >> np.int32(_WORD - 1)).astype(np.uint32)  # in every bit
+        lower, equal = (lower & zero) | (one & (lower | zero)), equal & (zero ^ one)
+    return once(lower)[:, :points], once(equal)[:, :points]
 
 
 def earlier(count: int, reach: int = 0) -> Array:
     """For each point, the set of those with an index lower than its own plus `reach`."""
-    return _first(jnp.arange(reach, count + reach, dtype=np.int32), count)
+    numpy: Any = np if count <= _FEW_WORDS * _WORD else jnp
+    return _first(numpy.arange(reach, count + reach, dtype=np.int32), count)
 
 
 def _first(sizes: Any, count: int) -> Array:
-    filled = sizes[None, :] - jnp.arange(0, count, _WORD, dtype=np.int32)[:, None]
-    partial = (np.uint32(1) << jnp.clip(filled, 0, _WORD - 1).astype(np.uint32)) - np.uint32(1)
-    return jnp.where(filled >= _WORD, ~np.uint32(0), partial)
+    """For each size, the set of that many first points. NumPy's sizes give a constant."""
+    numpy = sizes.__array_namespace__()
+    filled = sizes[None, :] - numpy.arange(0, count, _WORD, dtype=np.int32)[:, None]
+    partial = (np.uint32(1) << numpy.clip(filled, 0, _WORD - 1).astype(np.uint32)) - np.uint32(1)
+    return numpy.where(filled >= _WORD, ~np.uint32(0), partial)
 
 
+@jax.jit
 def size(sets: Array) -> Array:
     """How many points each set holds."""
     return once(_combined(jnp.add, jax.lax.population_count(sets).astype(np.int32)))
 
 
+@jax.jit
 def occupied(sets: Array) -> Array:
     """Whether each set holds any point."""
     return once(_combined(jnp.maximum, sets) != 0)

@@ -53,12 +53,8 @@ def _set_by_set(f: Array, violation: Array) -> Comparison:
 
 
 def _column_by_column(f: Array, violation: Array) -> Comparison:
-    def lower_and_equal(column: Array) -> tuple[Array, Array]:
-        digits = bitsets.Digits(count_below(column))
-        return digits.lower(), digits.equal()
-
     columns = jnp.concatenate([f.T, violation[None, :]])
-    lower, equal = jax.vmap(lower_and_equal)(columns)
+    lower, equal = jax.vmap(lambda column: bitsets.lower_and_equal(count_below(column)))(columns)
     earlier = bitsets.earlier(len(f))
     at_most, same = lower[0] | equal[0], equal[0]
     for objective in range(1, f.shape[1]):

@@ -15,6 +15,7 @@ from .platforms import two_bodies
 _LEAST_SORTED = 900  # on a CPU, sorting is quicker from here on
 
 
+@jax.jit
 def count_below(values: Array) -> Array:
     """For each value, how many are smaller. None is NaN."""
     on_cpu = _by_sorting if len(values) >= _LEAST_SORTED else _in_own_width

@@ -37,13 +37,13 @@ class Neighbours(NamedTuple):
 @stage("sort")
 def group_by_rank(ranks: Array) -> Fronts:
     start = count_below(ranks)
-    return Fronts(ranks, bitsets.Digits(start).equal(), start)
+    return Fronts(ranks, bitsets.lower_and_equal(start)[1], start)
 
 
 def one_front(mask: Array) -> Fronts:
     """The points in `mask`, and then all others."""
     peers = jnp.where(mask[None, :], bitsets.pack(mask), bitsets.pack(~mask))
-    return Fronts(~mask, peers, jnp.where(mask, 0, mask.sum(dtype=np.int32)))
+    return Fronts((~mask).astype(np.int32), peers, jnp.where(mask, 0, mask.sum(dtype=np.int32)))
 
 
 def _sum_in_order(term: Any, comparison: Comparison, fronts: Fronts) -> Array:
@@ -86,8 +86,8 @@ sum_over_objectives = two_bodies(_sum_in_order, _sum_over_pairs)
 
 
 def _places_by_sets(fronts: Fronts, merit: Array) -> Array:
-    digits = bitsets.Digits(count_below(-merit))
-    ahead = digits.lower() | (digits.equal() & bitsets.earlier(len(merit)))
+    lower, equal = bitsets.lower_and_equal(count_below(-merit))
+    ahead = lower | (equal & bitsets.earlier(len(merit)))
     return fronts.start + bitsets.size(ahead & fronts.peers)
 
 

@@ -1,5 +1,7 @@
 """Finding rows without a sort or an `argmin`, slow on a CPU, or a scatter, slow on an accelerator."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,6 +52,7 @@ def pick(values: Array, rows: Array) -> Array:
     return once(values).at[once(rows)].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+@functools.partial(jax.jit, static_argnums=1)
 def _first_mentions(rows: Array, count: int) -> Array:
     """For each number below `count`, where it first stands in `rows`; past the end if nowhere. For a CPU."""
     index = jnp.arange(len(rows), dtype=np.int32)

@@ -77,7 +77,7 @@ def _dominance_test(later: Array) -> Callable[[Array], Array]:
         return lambda mask: jnp.pad(
             jax.lax.cummin(jnp.where(mask, later[0], count))[:-1] <= later[0, 1:], (1, 0)
         )
-    no_worse = jax.vmap(lambda counts: bitsets.Digits(counts).at_most())(later)
+    no_worse = jnp.bitwise_or(*jax.vmap(bitsets.lower_and_equal)(later))
     return functools.partial(
         bitsets.meets, once(functools.reduce(jnp.bitwise_and, no_worse, bitsets.earlier(count)))
     )

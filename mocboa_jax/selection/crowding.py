@@ -15,6 +15,7 @@ from .sorting import as_points
 
 
 @stage("crowding")
+@jax.jit
 def crowding_in_fronts(comparison: Comparison, fronts: Fronts) -> Array:
     """Eq. 24: the sum over objectives of the gap between a point's neighbours, over its front's range."""
 

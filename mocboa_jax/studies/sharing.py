@@ -20,7 +20,8 @@ def with_shared_programs(cells: Sequence[Cell]) -> list[Cell]:
     alike = defaultdict(list)
     for cell in cells:
         alike[_likeness(cell)].append(cell)
-    shared, place = {}, {}
+    shared: dict[Cell, Cell] = {}
+    place: dict[Hashable, int] = {}
     for group in alike.values():
         functions = list(dict.fromkeys(cell.plan.function for cell in group))
         for cell in group:
