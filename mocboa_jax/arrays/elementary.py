@@ -27,7 +27,9 @@ def _in_a_loop_of_its_own(function: Callable[[Array], Array]) -> Callable[[Array
 
     @functools.wraps(function)
     def apart(x: Array) -> Array:
-        return once(function(once(x.ravel()))).reshape(x.shape)
+        # Stored as integers, the result cannot take its argument's place, which also stops vectorising.
+        bits = once(jax.lax.bitcast_convert_type(function(once(x.ravel())), np.int32))
+        return jax.lax.bitcast_convert_type(bits, np.float32).reshape(x.shape)
 
     return apart
 

@@ -1,7 +1,7 @@
 """The best of a large pool on a CPU, by sorting. Two objectives need no pass over all pairs; more need one.
 
 XLA sorts a lone array of integers over ten times faster than floats or several arrays. So values
-become counts, and a count shares one word with the place of its point.
+become counts, and counts share one word with the place of their point.
 """
 
 import functools
@@ -18,13 +18,13 @@ from .fusion import once
 from .loops import settle
 from .platforms import by_platform
 
-_PLACE_BITS = 16  # holds twice the largest population
+_LARGEST_POOL = 2**16 - 2  # a key and an index then fit in 32 bits
 _LEAST_POOL = 256  # from here on, sorting is quicker than comparing all pairs
 
 
 def best_of_pool(f: Array, violation: Array, count: int, by_pairs: Callable[[], Array]) -> Array:
     """`by_pairs()`, or the same rows by a sweep where that is quicker."""
-    if f.shape[1] == 1 or not _LEAST_POOL <= len(f) < 2**_PLACE_BITS - 1:
+    if f.shape[1] == 1 or not _LEAST_POOL <= len(f) <= _LARGEST_POOL:
         return by_pairs()
     return by_platform(cpu=lambda: best_by_sweep(f, violation, count), accelerator=by_pairs)
 
@@ -33,14 +33,13 @@ def best_by_sweep(f: Array, violation: Array, count: int) -> Array:
     """The best `count` rows by rank and crowding, as `selection.survival.best_rows` gives them."""
     counts = jax.vmap(count_below)(jnp.stack([*f.T, violation]))
     index = jnp.arange(len(f), dtype=np.int32)
-    by_objective = jax.vmap(_reorder, (None, 0))(index, counts[:-1])
-    order = functools.reduce(_reorder, [*counts[:-2][::-1], counts[-1]], by_objective[-1])
+    order = _order_by(counts[-1], *counts[:-1])
     ranks = _put_back(_ranks(counts[:, order], violation[order], count), order)
     sizes = jnp.zeros(len(index) + 2, np.int32).at[ranks].add(1)
     ends = jnp.cumsum(sizes, dtype=np.int32)
 
-    def gaps(values: Array, order: Array) -> Array:
-        order = _reorder(order, ranks)
+    def gaps(values: Array, counts: Array) -> Array:
+        order = _order_by(ranks, counts)
         ordered, front = once(values[order]), ranks[order]
         first, last = (ends - sizes)[front], ends[front] - 1
         span = ordered[last] - ordered[first]
@@ -48,8 +47,8 @@ def best_by_sweep(f: Array, violation: Array, count: int) -> Array:
         gap = jnp.where((index == first) | (index == last), jnp.inf, inner)
         return _put_back(jnp.where(span > 0, gap, 0), order)
 
-    crowding = functools.reduce(jnp.add, jax.vmap(gaps)(f.T, by_objective))
-    return _reorder(_reorder(index, count_below(-crowding)), ranks)[:count]
+    crowding = functools.reduce(jnp.add, jax.vmap(gaps)(f.T, counts[:-1]))
+    return _order_by(ranks, count_below(-crowding))[:count]
 
 
 def _ranks(counts: Array, violation: Array, needed: int) -> Array:
@@ -83,10 +82,15 @@ def _dominance_test(later: Array) -> Callable[[Array], Array]:
     )
 
 
-def _reorder(order: Array, keys: Array) -> Array:
-    """The rows in `order`, sorted stably by their `keys`."""
-    words = (keys[order].astype(np.uint32) << _PLACE_BITS) | jnp.arange(len(order), dtype=np.uint32)
-    return order[(jax.lax.sort(words, is_stable=False) & (2**_PLACE_BITS - 1)).astype(np.int32)]
+def _order_by(*keys: Array) -> Array:
+    """The rows by their first key, then by the next, and last by index. No key is above the rows plus 1."""
+    word, bits = jax.dtypes.canonicalize_dtype(np.uint64), (len(keys[0]) + 1).bit_length()
+    order, at_once = jnp.arange(len(keys[0]), dtype=np.int32), 8 * word.itemsize // bits - 1
+    for end in range(len(keys), 0, -at_once):
+        fields = [*(key[order] for key in keys[max(end - at_once, 0) : end]), jnp.arange(len(order))]
+        words = functools.reduce(lambda high, low: (high << bits) | low, [one.astype(word) for one in fields])
+        order = order[(jax.lax.sort(words, is_stable=False) & (2**bits - 1)).astype(np.int32)]
+    return order
 
 
 def _put_back(values: Array, order: Array) -> Array:

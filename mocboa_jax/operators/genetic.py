@@ -4,6 +4,8 @@ Each takes one row an agent and uniform numbers in (0, 1). The random factors of
 out in float32. They only scale a difference or a range, so the variables keep their own precision.
 """
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -47,20 +49,23 @@ def polynomial_mutation(
 
     A variable mutates if its number is below `rate`, and that number over `rate` is uniform again.
     """
-    lower, upper = lower[None, :], upper[None, :]
-    x, span = jnp.clip(x, lower, upper), upper - lower
-    mutates = uniform < rate
-    reach = _single(jnp.where(mutates, 2 * uniform / rate - 1, 0))  # its sign is the direction
-    room = _single(jnp.where(reach < 0, x - lower, upper - x) / jnp.where(span > 0, span, 1))
 
-    def step_of(reach: Array, room: Array) -> Array:
-        # 1 - (1 - |reach| (1 - (1 - room)^power))^(1/power), in a form that is accurate beside a bound.
-        power = _single(index + 1)
-        beyond = expm1(power * log1p(-room))
-        share = -expm1(log1p(jnp.abs(reach) * beyond) / power)
-        return jnp.where(reach < 0, -1, 1) * jnp.minimum(share, room)
+    def mutated(x: Array, lower: Array, upper: Array, uniform: Array) -> Array:
+        x, span, power = jnp.clip(x, lower, upper), upper - lower, _single(index + 1)
+        mutates = uniform < rate
+        reach = _single(jnp.where(mutates, 2 * uniform / rate - 1, 0))  # its sign is the direction
+        room = _single(jnp.where(reach < 0, x - lower, upper - x) / jnp.where(span > 0, span, 1))
+        step = elementwise(functools.partial(_mutation_step, power), reach, room)
+        return jnp.where(mutates, x + step.astype(x.dtype) * span, x)
 
-    return jnp.where(mutates, x + elementwise(step_of, reach, room).astype(x.dtype) * span, x)
+    return elementwise(mutated, *jnp.broadcast_arrays(x, lower[None, :], upper[None, :], uniform))
+
+
+def _mutation_step(power: Array, reach: Array, room: Array) -> Array:
+    """1 - (1 - |reach| (1 - (1 - room)^power))^(1/power), in a form that is accurate beside a bound."""
+    beyond = expm1(power * log1p(-room))
+    share = -expm1(log1p(jnp.abs(reach) * beyond) / power)
+    return jnp.where(reach < 0, -1, 1) * jnp.minimum(share, room)
 
 
 def _toss(uniform: Array) -> tuple[Array, Array]:

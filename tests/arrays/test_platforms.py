@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from point_sets import quickly
 
-from mocboa_jax.arrays import picking
+from mocboa_jax.arrays import bitsets, picking
+from mocboa_jax.arrays.counting import count_below, running_count
 from mocboa_jax.arrays.fusion import once
 from mocboa_jax.arrays.loops import loop_from
 from mocboa_jax.arrays.platforms import by_platform, compiling_for
@@ -61,3 +62,25 @@ def test_whole_runs_agree(keywords):
 
     for ours, theirs in zip(records(None), records("cuda"), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("points", [255, 256, 1000])
+def test_counts_sets_and_rows_on_both_sides_of_each_limit(points):
+    rng = np.random.default_rng(points)
+    values, mask, order = rng.integers(-50, 50, points) / 4, rng.random(points) < 0.5, rng.permutation(points)
+
+    def answers(values, mask, order):
+        counts = count_below(values)
+        among = [bitsets.count_among(sets, mask) for sets in bitsets.lower_and_equal(counts)]
+        return (
+            counts,
+            *among,
+            running_count(mask),
+            picking.inverse(order),
+            picking.marked(order, mask, points),
+        )
+
+    less, same = values[None, :] < values[:, None], values[None, :] == values[:, None]
+    expected = less.sum(1), (less & mask).sum(1), (same & mask).sum(1), mask.cumsum(), order.argsort()
+    found = quickly(answers, values, mask, order.astype(np.int32))
+    np.testing.assert_array_equal(found, [*expected, mask[order.argsort()]])

@@ -18,5 +18,9 @@ def test_the_sweep_takes_the_rows_that_comparing_all_pairs_takes(points, objecti
 
     f, violation = hard_sets(points, objectives)
     f[1, ::2] *= -1  # zeros of both signs
-    swept, compared = quickly(jax.vmap(both), f.astype(dtype), violation.astype(dtype))
+    arguments = f.astype(dtype), violation.astype(dtype)
+    # Without x64 a word holds fewer keys.
+    swept, compared = (
+        quickly(jax.vmap(both), *arguments) if dtype == np.float64 else jax.jit(jax.vmap(both))(*arguments)
+    )
     np.testing.assert_array_equal(swept, compared)

@@ -11,7 +11,7 @@ import pytest
 from small_runs import assert_same_runs
 
 import mocboa_jax as mj
-from mocboa_jax.engine import fitting, layout, memory
+from mocboa_jax.engine import compiler, fitting, layout, loop, memory
 from mocboa_jax.engine.checkpoint import Checkpoint
 from mocboa_jax.engine.compiler import Compiled
 from mocboa_jax.engine.first_format import first_fingerprint
@@ -158,3 +158,15 @@ def test_the_tightest_of_nested_cgroups_counts(line, root, files, no_limit, tmp_
     assert memory.free_on_host() == 9000 - 8000 + 500
     (tmp_path / "own").unlink()
     assert memory.free_on_host() > 10**6
+
+
+def test_relations_taken_in_turn_give_the_fronts_of_a_batch_in_less_memory(monkeypatch):
+    keywords = {"relations": ["epsilon", "pareto"], "seeds": 1, "population": 400, "evaluations": 3000}
+    results, sizes = [], []
+    for least in (loop._LARGE_POOL, 10**6):
+        monkeypatch.setattr(loop, "_LARGE_POOL", least)
+        compiler._compile.cache_clear()
+        results.append(mj.minimize("rwmop16", **keywords))
+        sizes.append(mj.compile_for(jax.devices()[0], "rwmop16", **keywords).memory_analysis())
+    np.testing.assert_array_equal(results[0].f, results[1].f)
+    assert sizes[0].temp_size_in_bytes < 0.7 * sizes[1].temp_size_in_bytes
