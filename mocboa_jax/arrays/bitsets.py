@@ -67,7 +67,8 @@ def lower_and_equal(counts: Array) -> tuple[Array, Array]:
     padded = once(jnp.pad(counts, (0, -points % _WORD), constant_values=-1))
     digits = np.arange(max(points - 1, 1).bit_length(), dtype=np.int32)
     zeros = once(jax.vmap(lambda digit: _packed((padded >> digit) & 1 == 0))(digits))
-    bits, lower, equal = padded[None, :], np.uint32(0), _first(np.array([points], np.int32), points)
+    bits = padded[None, :]
+    lower, equal = (_first(np.array([first], np.int32), points) for first in (0, points))
     for digit, zero in enumerate(jnp.unstack(zeros)):
         one = ((bits << np.int32(_WORD - 1 - digit)) >> np.int32(_WORD - 1)).astype(np.uint32)  # in every bit
         lower, equal = (lower & zero) | (one & (lower | zero)), equal & (zero ^ one)

@@ -1,12 +1,14 @@
 """Calls on devices with too little memory, and checkpoints that move between devices."""
 
 import dataclasses
+import functools
 import json
 import zipfile
 from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 from small_runs import assert_same_runs
 
@@ -165,7 +167,7 @@ def test_relations_taken_in_turn_give_the_fronts_of_a_batch_in_less_memory(monke
     results, sizes = [], []
     for least in (loop._LARGE_POOL, 10**6):
         monkeypatch.setattr(loop, "_LARGE_POOL", least)
-        compiler._compile.cache_clear()
+        monkeypatch.setattr(compiler, "_compile", functools.cache(compiler._compile.__wrapped__))
         results.append(mj.minimize("rwmop16", **keywords))
         sizes.append(mj.compile_for(jax.devices()[0], "rwmop16", **keywords).memory_analysis())
     np.testing.assert_array_equal(results[0].f, results[1].f)
