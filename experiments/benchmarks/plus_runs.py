@@ -46,7 +46,7 @@ def suites_without_repair() -> Iterator[Case]:
 
 def suites() -> Iterator[Case]:
     for problem in sharing_programs(published_scores()):
-        yield Case(problem, "mocboa-plus", 10, PLUS)
+        yield Case(problem, "mocboa-plus", 30, PLUS)
 
 
 def competition() -> Iterator[Case]:

@@ -1,4 +1,4 @@
-"""mocboa-plus and pymoo's NSGA-II, each with its defaults, on 5,000 evaluations of pymoo's own problems."""
+"""mocboa-plus and pymoo's NSGA-II, each returning 100 points, on 5,000 evaluations of pymoo's own problems."""
 
 import numpy as np
 from plus_runs import FIRST_SEED, add_row, read_rows
@@ -9,7 +9,7 @@ from pymoo.problems import get_problem
 import mocboa_jax as mj
 from mocboa_jax.indicators.scores import relative_hv
 
-BUDGET, SEEDS = 5_000, range(FIRST_SEED, FIRST_SEED + 10)
+BUDGET, SEEDS = 5_000, range(FIRST_SEED, FIRST_SEED + 20)
 PROBLEMS = ("mw1", "mw2", "mw6", "mw9", "mw3", "mw7", "mw12", "mw13", "c2dtlz2", "c1dtlz1", "zdt1")
 
 if __name__ == "__main__":
