@@ -6,7 +6,8 @@ import moocore
 import numpy as np
 import pytest
 
-from mocboa_jax.arrays.picking import cheapest, first_rows, running_count
+from mocboa_jax.arrays.counting import first_rows, running_count
+from mocboa_jax.arrays.picking import cheapest
 from mocboa_jax.modelling.population import Population
 from mocboa_jax.selection.truncation import (
     truncate_by_hypervolume,
