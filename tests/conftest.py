@@ -1,7 +1,22 @@
+import functools
+
+import jax
 import pytest
 
 from mocboa_jax.arrays.platforms import compiling_for
-from mocboa_jax.engine import program_cache
+from mocboa_jax.engine import compiler, constraint_values, program_cache
+from mocboa_jax.engine.hosted import cheap, steps
+
+# Programs that are not optimised round differently, so no other test may be handed one.
+OWN_CACHES = [
+    (module, name, functools.lru_cache(32)(getattr(module, name).__wrapped__))
+    for module, name in (
+        (compiler, "_compile"),
+        (constraint_values, "_compiled"),
+        (steps, "_compile"),
+        (cheap, "_compiled"),
+    )
+]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,6 +31,17 @@ def private_cache(tmp_path_factory):
 def no_loops_from_disk(monkeypatch):
     """A command that ran in this process must not save a later test its trace."""
     monkeypatch.setattr(program_cache, "folder", None)
+
+
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """For tests of tiny runs, whose time is all compiling: that takes a third as long without optimising."""
+    monkeypatch.setitem(compiler._CPU_OPTIONS, "xla_backend_optimization_level", 0)
+    for cache in OWN_CACHES:
+        monkeypatch.setattr(*cache)
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture(params=[None, "cuda"], ids=["cpu", "accelerator"])

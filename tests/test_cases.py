@@ -15,6 +15,8 @@ import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.algorithms.settings import is_traced, setting_fields
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 SEVERAL_OBJECTIVES = [name for name in ALGORITHMS if name != "cboa"]
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 

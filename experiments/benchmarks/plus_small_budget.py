@@ -1,4 +1,4 @@
-"""mocboa-plus and pymoo's NSGA-II, each returning 100 points, on 5,000 evaluations of pymoo's own problems."""
+"""mocboa-plus and pymoo's NSGA-II, with 100 points each, on 5,000 evaluations of pymoo's own problems."""
 
 import numpy as np
 from plus_runs import FIRST_SEED, add_row, read_rows

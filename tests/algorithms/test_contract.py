@@ -9,6 +9,8 @@ import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.indicators.scores import volume_below
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 LOWER, UPPER = np.array([0, -1, 0.5, 2]), np.array([2, 3, 4, 2])  # a whole variable, two free, one fixed
 POPULATION, BUDGET = 9, 1003  # no whole number of iterations
 SEEDS = [0, 7]

@@ -21,7 +21,7 @@ import argparse, sys
 import mocboa_jax as mj
 from mocboa_jax.cli import runtime
 from mocboa_jax.engine.checkpoint import Checkpoint
-from mocboa_jax.engine.compiler import Compiled
+from mocboa_jax.engine.compiler import _CPU_OPTIONS, Compiled
 
 class Stop(Exception):
     pass
@@ -31,6 +31,7 @@ def save_and_stop(*arguments, finished):
     if not finished:
         raise Stop
 
+_CPU_OPTIONS["xla_backend_optimization_level"] = 0
 runtime.start(argparse.Namespace(no_cache=False))
 advance, save = Compiled.advance, Checkpoint.save
 Compiled.advance = lambda self, batch, inputs, count: advance(self, batch, inputs, int(sys.argv[1]))
@@ -45,7 +46,9 @@ for name in sys.argv[2:]:
 """
 
 
-def test_four_three_and_three_iterations_in_fresh_processes_are_ten(tmp_path):
+def test_four_three_and_three_iterations_in_fresh_processes_are_ten(tmp_path, monkeypatch):
+    monkeypatch.setenv("MOCBOA_CACHE", str(tmp_path / "unoptimised"))
+
     def run(folder, iterations):
         folder.mkdir(exist_ok=True)
         subprocess.run(

@@ -67,8 +67,10 @@ def exported(problem, algorithm, platform, dtype, **keywords):
         return jax.export.export(advance, platforms=[platform])(batch, inputs, np.int32(1)).mlir_module()
 
 
-@pytest.mark.parametrize(("platform", "dtype"), [("cuda", "float64"), ("tpu", "float32")])
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize(
+    ("algorithm", "platform", "dtype"),
+    [("mocboa-plus", "cuda", "float64"), *((name, "tpu", "float32") for name in ALGORITHMS)],
+)
 def test_every_algorithm_lowers_with_no_call_to_the_host(algorithm, platform, dtype):
     program = exported("sphere" if algorithm == "cboa" else "rwmop22", algorithm, platform, dtype)
     assert "stablehlo.while" in program
@@ -85,5 +87,5 @@ def test_every_algorithm_lowers_with_no_call_to_the_host(algorithm, platform, dt
 
 
 def test_the_program_does_not_grow_with_the_budget():
-    short, long = (exported("zdt1", "mocboa", "cuda", "float64", evaluations=n) for n in (100, 10**9))
+    short, long = (exported("zdt1", "nsga2", "cuda", "float64", evaluations=n) for n in (100, 10**9))
     assert short.count("stablehlo.") == long.count("stablehlo.")

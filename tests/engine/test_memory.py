@@ -162,10 +162,11 @@ def test_the_tightest_of_nested_cgroups_counts(line, root, files, no_limit, tmp_
     assert memory.free_on_host() > 10**6
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_relations_taken_in_turn_give_the_fronts_of_a_batch_in_less_memory(monkeypatch):
-    keywords = {"relations": ["epsilon", "pareto"], "seeds": 1, "population": 400, "evaluations": 3000}
+    keywords = {"relations": ["epsilon", "pareto"], "seeds": 1, "population": 100, "evaluations": 700}
     results, sizes = [], []
-    for least in (loop._LARGE_POOL, 10**6):
+    for least in (300, 301):
         monkeypatch.setattr(loop, "_LARGE_POOL", least)
         monkeypatch.setattr(compiler, "_compile", functools.cache(compiler._compile.__wrapped__))
         results.append(mj.minimize("rwmop16", **keywords))

@@ -12,6 +12,8 @@ from small_runs import start_command
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 KINDS = [mj.Problem, mj.BlackBoxProblem]
 TINY = {"algorithm": "moead", "seeds": 1, "population": 6, "iterations": 2}
 

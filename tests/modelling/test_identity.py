@@ -18,6 +18,8 @@ from mocboa_jax.modelling.derivatives import derivative_of
 from mocboa_jax.modelling.identity.reach import reach_of
 from mocboa_jax.studies.study import make_study
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 TINY = {"algorithm": "moead", "seeds": 1, "population": 6, "iterations": 2}
 
 

@@ -14,6 +14,8 @@ from small_runs import SMALL, problem
 import mocboa_jax as mj
 from mocboa_jax.engine.plan import make_plan
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 TABLE = np.array([5.0, 6.0, 7.0])
 
 

@@ -14,6 +14,8 @@ from mocboa_jax.cli.run_files import _write_csv
 from mocboa_jax.operators.discrete import another_option, order_crossover, reordered
 from mocboa_jax.results import tables
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 VARIABLES = {
     "rate": mj.Real(1e-9, 1, log=True),
     "ribs": mj.Integer(0, 8),

@@ -64,6 +64,7 @@ HYPERBOLA = mj.Problem(
 
 
 @pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "mocboa"])
+@pytest.mark.usefixtures("unoptimised")
 def test_every_algorithm(algorithm):
     chosen = "sphere" if algorithm == "cboa" else HYPERBOLA
     keywords = SHORT | ({"relations": ["sdr"]} if ALGORITHMS[algorithm].uses_relations else {})
@@ -72,6 +73,7 @@ def test_every_algorithm(algorithm):
     assert_fronts(fronts, mj.minimize(chosen, algorithm, seeds=2, **keywords))
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_traced_data_and_settings_with_signs_integers_and_a_warm_start():
     signed = make(maximize=[1], integer=[0])
     keywords = SHORT | {"initial": [[1, 0.5, 0.5]], "constraints": "ignore"}
@@ -82,6 +84,7 @@ def test_traced_data_and_settings_with_signs_integers_and_a_warm_start():
     assert np.isinf(front(5.5, -0.3).violation).all()  # a traced setting that is out of range
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_steps_in_a_scan_are_the_run_and_then_change_nothing():
     search = mj.Search(problem, Jitter, population=8, iterations=5)
     start = search.init(3)
@@ -92,6 +95,7 @@ def test_steps_in_a_scan_are_the_run_and_then_change_nothing():
     )
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_methods_batched_one_by_one_with_a_relation_for_each_run():
     search = mj.Search(problem, "mocboa", **SHORT)
     states = jax.vmap(search.init)(jnp.array([1, 1, 1, 1, 1]), jnp.arange(5))
@@ -102,6 +106,7 @@ def test_methods_batched_one_by_one_with_a_relation_for_each_run():
     assert np.isinf(fronts.violation[4]).all()  # there is no fifth relation
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_problem_may_close_over_a_traced_value_in_float32():
     def least(centre):
         inner = mj.Problem(lambda x: (x - centre) ** 2, [-1], [1])
@@ -113,6 +118,7 @@ def test_a_problem_may_close_over_a_traced_value_in_float32():
     np.testing.assert_allclose(found, [-0.5, 0.25], atol=0.01)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_gradient_must_be_stopped():
     search = mj.Search(problem, Jitter, **SHORT)
     with pytest.raises(mj.InputError, match="stop_gradient"):
@@ -123,7 +129,10 @@ def test_a_gradient_must_be_stopped():
 
 SHARDED = """
 import jax, jax.numpy as jnp, numpy as np, mocboa_jax as mj
+from mocboa_jax.engine import compiler
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_disable_most_optimizations", True)
+compiler._CPU_OPTIONS["xla_backend_optimization_level"] = 0
 keywords = {"population": 8, "evaluations": 200, "relations": ["cone-epsilon"]}
 search, problem = mj.Search("rwmop1", **keywords), mj.get_problem("rwmop1")
 

@@ -4,6 +4,8 @@ from simulators import beam, solve
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def test_no_call_is_spent_on_differencing_a_sum_or_on_a_point_that_breaks_it():
     ramp = np.linspace(0, 1, 20)

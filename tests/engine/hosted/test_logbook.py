@@ -12,6 +12,8 @@ from small_runs import assert_same_runs
 import mocboa_jax as mj
 from mocboa_jax.engine.hosted import logbook
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*the mesh broke")
 
 

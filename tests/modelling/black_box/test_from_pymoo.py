@@ -9,6 +9,8 @@ from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 @pytest.mark.parametrize("name", ["osy", "c2dtlz2"])
 def test_pymoo_confirms_the_front(name):
