@@ -35,6 +35,7 @@ def elsewhere():
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=name_of)
+@pytest.mark.examples
 def test_examples_run(page, elsewhere, tmp_path):
     (tmp_path / "examples.py").write_text(examples(page), encoding="utf-8")
     elsewhere(run_script, tmp_path / "examples.py")

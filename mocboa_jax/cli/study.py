@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..report.wording import counted
 from ..studies.study_file import find_study
 from . import hosts, runtime
 from .columns import lined_up
@@ -55,7 +56,9 @@ def execute(arguments: argparse.Namespace) -> int:
     if leads:
         lines = [heading] if own else [f"{study.title}: nothing to run"]
         for one in study.imports:
-            lines.append(f"{one.arm.label}: {sum(one.counts):,} imported runs on {len(one.runs)} problems")
+            lines.append(
+                f"{one.arm.label}: {sum(one.counts):,} imported runs on {counted(len(one.runs), 'problem')}"
+            )
             lines += [f"  {note}" for note in one.notes[:_NOTES_SHOWN]]
         print(*lines, sep="\n", file=sys.stdout if arguments.check else sys.stderr)
     if leads and work and work.outdated_runs:
@@ -93,7 +96,7 @@ def _print_summary(outcome: "StudyOutcome") -> None:
     columns = {"variant": [variant.name for variant in outcome.variants], "runs": done, "feasible": feasible}
     if fixed := [np.nanmean(p.hypervolume, axis=1) for p in complete if p.frame_is_fixed]:
         means = np.mean(fixed, axis=0)
-        columns[f"mean hypervolume on {len(fixed)} problems"] = [f"{mean:.4f}" for mean in means]
+        columns[f"mean hypervolume on {counted(len(fixed), 'problem')}"] = [f"{mean:.4f}" for mean in means]
     shared = [p.hypervolume for p in complete if not p.frame_is_fixed and p.feasible.any()]
     if shared and len(outcome.variants) > 1:
         means = np.mean([np.nanmean(against_best(volumes, volumes), axis=1) for volumes in shared], axis=0)

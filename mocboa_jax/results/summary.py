@@ -89,7 +89,7 @@ def _row(result: Runs, row: int) -> list[str]:
     if len(values) > 1:
         figures[4] = format(values.std(ddof=1), form)
     share = f"{feasible.sum():,}/{len(feasible):,}"
-    return [result.variants[row], *figures, share, f"{result.evaluations[row].max():,}"]
+    return [result.variants[row], *figures, share, _span(result.evaluations[row])]
 
 
 def _notes(result: Runs) -> list[str]:
@@ -114,7 +114,9 @@ def _notes(result: Runs) -> list[str]:
         if np.isfinite(least) and info["settings"]["algorithm"] != "mocboa-plus":
             notes[-1] += " (mocboa-plus repairs infeasible points)"
     if result.jacobians.any():
-        notes.append(f"the evaluations pay for up to {result.jacobians.max():,} Jacobians a run")
+        notes.append(
+            f"a run took {_span(result.jacobians)} Jacobians of the constraints, paid for from its evaluations"
+        )
         if info.get("derivatives") == "finite differences":
             notes[-1] += ", by finite differences at one evaluation a variable"
     if result.failures.any():
@@ -126,7 +128,7 @@ def _notes(result: Runs) -> list[str]:
     elif result.log and result.log.calls < result.evaluations.sum():
         notes.append(
             f"{result.evaluations.sum():,} evaluations took {_count(result.log.calls, 'call')}; "
-            "the other points were known, or broke a cheap constraint"
+            "the other points were known, or broke a cheap constraint if there is one"
         )
     if info.get("first_exception"):
         notes.append(f"the first exception: {info['first_exception']}")
@@ -136,6 +138,10 @@ def _notes(result: Runs) -> list[str]:
     devices = device["kind"] if device["count"] == 1 else f"{device['count']} x {device['kind']}"
     timing = f"compile {seconds['compile']:.2f} s, run {seconds['run']:.2f} s"
     return [*notes, f"device {devices}, {info['settings']['dtype']}; {timing}"]
+
+
+def _span(counts: np.ndarray) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
 
 
 def _count(number: int, noun: str) -> str:

@@ -89,7 +89,10 @@ def collect_runs(
         kept = f" where {', '.join(f'{name} is {value!r}' for name, value in where.items())}" if where else ""
         raise InputError(f"{pattern} has no run of the study's problems{kept}{names}")
     if foreign:
-        found.notes[f"Not in the study, and left out: {some(list(foreign))}."] = None
+        left_out = (
+            f"No problem of the study has this name or label, so it is left out: {some(list(foreign))}."
+        )
+        found.notes[left_out] = None
     return found
 
 

@@ -151,7 +151,7 @@ class StudyOutcome:
         for variant, full in zip(self.variants, self.full_runs, strict=True):
             for problem in self.problems if variant.imported else ():
                 facts = problem.imported.get(variant.name)
-                warnings = list(facts.warnings) if facts else ["its files have no run"]
+                warnings = list(facts.warnings) if facts else ["its files have no run under this name"]
                 if facts and len(facts.names) < full:
                     warnings.append(f"its files have only {len(facts.names):,} of {full:,} runs")
                 for warning in warnings:

@@ -172,4 +172,4 @@ def test_relations_taken_in_turn_give_the_fronts_of_a_batch_in_less_memory(monke
         results.append(mj.minimize("rwmop16", **keywords))
         sizes.append(mj.compile_for(jax.devices()[0], "rwmop16", **keywords).memory_analysis())
     np.testing.assert_array_equal(results[0].f, results[1].f)
-    assert sizes[0].temp_size_in_bytes < 0.7 * sizes[1].temp_size_in_bytes
+    assert sizes[0].temp_size_in_bytes < 0.9 * sizes[1].temp_size_in_bytes

@@ -4,9 +4,12 @@ import csv
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 import mocboa_jax as mj
+
+pytestmark = pytest.mark.examples
 
 NOTEBOOKS = Path(__file__).parents[2] / "experiments" / "notebooks"
 SMALL = 'SEEDS, POPULATION, EVALUATIONS, PROBLEMS, EPSILONS = 2, 8, 400, ["R1"], [0.01, 0.1]'

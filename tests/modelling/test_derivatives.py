@@ -11,7 +11,6 @@ from jax.experimental.ode import odeint
 import mocboa_jax as mj
 from mocboa_jax.modelling.derivatives import Differences, derivative_of
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
 
 SPACE = mj.Space([0, -50, 3, 0, 1e9], [1, 50, 3, 4, 1e9 + 1], integer=[3])
 
@@ -77,6 +76,7 @@ def test_the_mode_that_works_is_taken(solve, mode):
 
 
 @pytest.mark.parametrize(("solve", "cost"), [(by_diffrax, 1), (by_batched_callback, 2)])
+@pytest.mark.usefixtures("unoptimised")
 def test_mocboa_plus_finds_the_least_rate_and_counts_its_jacobians(solve, cost):
     result = mj.minimize(
         decay(solve), "mocboa-plus", relations="pareto", seeds=1, population=12, iterations=150

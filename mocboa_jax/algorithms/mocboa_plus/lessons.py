@@ -24,6 +24,7 @@ _COPYING = 0.6  # the share of imitations that copy a partner; the others take p
 _ONTO_BOUND = 0.6
 _REPORTING = 0.02  # the share of scouts' trials that may be repaired for the archive
 _BAND = 0.95  # of the tolerance; the rest is room for Newton's error
+_NO_TIME_TO_SCOUT = 20  # iterations; a run of twice as many scouts in full
 _UNHINDERED = 8  # with no infeasible region to get round, haste pays in runs this many times longer
 # At full haste: the chefs' share from the start, more copying for each share of imitation, the share of
 # copies that are of the leader, and more of the variables copied.
@@ -91,7 +92,7 @@ def plan_lessons(
     # A run that can afford few iterations has no time to keep its options open.
     short_run = syllabus.short_run * (1 if task.sizes.inequalities + task.sizes.equalities else _UNHINDERED)
     haste = jnp.minimum(short_run * task.progress / jnp.maximum(task.iteration, 1), 1)
-    roles = roles_of(scouting, syllabus.scouting, task)
+    roles = roles_of(scouting, syllabus.scouting * _room_to_scout(task), task)
     is_chef = (role < _chef_share(yields, haste, syllabus, task)) & (archive.violation[0] == 0)
 
     front = scale_between(*extent(archive, True), scale_between(*extent(agents, ~roles.is_scout), 1).span)
@@ -121,6 +122,13 @@ def plan_lessons(
         aim=jnp.clip(choose(practises, nudged, learn(own, leader, a, b, factors)), -band, band),
         overshoot=syllabus.overshoot * depth**4,
     )
+
+
+def _room_to_scout(task: Task) -> Array:
+    """Scouts need time to go and to return, and quantities to move along: a choice or a bit leads nowhere."""
+    iterations = jnp.maximum(task.iteration, 1) / task.progress  # in the whole run, at this pace
+    quantities = 1 - len(task.kinds.unordered) / len(task.lower)
+    return quantities * jnp.clip(iterations / _NO_TIME_TO_SCOUT - 1, 0, 1)
 
 
 def _chef_share(yields: Yields, haste: Array, syllabus: Syllabus, task: Task) -> Array:
