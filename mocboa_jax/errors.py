@@ -50,6 +50,10 @@ def _readable(whole: int) -> str:
     return f"{whole:,}" if abs(whole) < 1e15 else f"{whole:.3g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def shortened(text: str, most: int = _LETTERS_QUOTED) -> str:
     """`text` with its middle left out, if it is too long to read in a message."""
     return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"

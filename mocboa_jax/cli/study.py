@@ -5,8 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from ..report.wording import counted
+from ..errors import InputError, counted
 from ..studies.study_file import find_study
 from . import hosts, runtime
 from .columns import lined_up

@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ..errors import counted
 from ..results.plots.style import AS_TEXT, FONT_SIZE, PAGE_INCHES, Picture, inches_wide, label
 from ..studies.outcome import Variant
 from ..studies.statistics_of_study import StudyStatistics
-from .wording import counted
 
 _MOST_LABELS = 32  # on the horizontal axis
 _CELL_INCHES = 0.31  # the narrowest that holds a number

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import counted
 from ..studies.measures import HYPERVOLUME
 from ..studies.statistics import LEVEL, seeds_needed
 from ..studies.statistics_of_study import Ranking, StudyStatistics
-from .wording import counted, fixed, listed, number, p_value, percent, score
+from .wording import fixed, listed, number, p_value, percent, score
 
 _FAILURES_SHOWN = 5
 _MOST_NAMED = 4

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import counted
 from ..studies.measures import FEASIBLE
 from ..studies.statistics import summarise
 from ..studies.statistics_of_study import ProblemStatistics, StudyStatistics
 from .markup import Strong, Table
-from .wording import MINUS, counted, deviation, listed, number, percent, scientific, score
+from .wording import MINUS, deviation, listed, number, percent, scientific, score
 
 IMPORTED, INFEASIBLE, FEWER = "*", "†", "‡"
 COUNTS = f"+/{MINUS}/="
@@ -95,6 +96,8 @@ def _caption(study: StudyStatistics, variants: Sequence[int], cells: list[str]) 
     else:
         better = "higher" if measure.sign > 0 else "lower"
         lines = [f"Mean (SD) of {measure.words} over {runs}; {better} is better."]
+        if measure.field == "hypervolume" and any(problem.outcome.frame_is_fixed for problem in problems):
+            lines.append("The best known front scores 1.")
         exceptions = {
             "On {}, with one objective, its best value is shown.": lambda p: p.measure is not measure,
             "On {}, with no fixed scale, it is shown against the best run.": lambda p: p.only_compares,

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import counted
 from ..indicators.scores import APPROXIMATION_SAMPLES
 from ..studies.measures import FEASIBLE, HYPERVOLUME
 from ..studies.statistics_of_study import StudyStatistics
-from .wording import counted, listed
+from .wording import listed
 
 _ALL = 10**9
 _DEFINITIONS = {

@@ -7,6 +7,7 @@ from importlib import resources
 
 import numpy as np
 
+from ..errors import counted
 from ..studies.statistics_of_study import Contest, ProblemStatistics, StudyStatistics, by_family
 from . import tables
 from .ablation import heat_map_figure, heat_maps
@@ -20,7 +21,7 @@ from .paper_files import write_comparison, write_method
 from .problem_figure import problem_figure
 from .rank_figure import critical_difference_figure
 from .selection import shown_variants
-from .wording import counted, listed
+from .wording import listed
 
 _MOST_OPEN_PROBLEMS = 3
 _MOST_OPEN_ROWS = 25

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..errors import counted
 from ..studies.statistics import summarise
 from ..studies.statistics_of_study import Contest, ProblemStatistics, StudyStatistics
 from .answer import certainty, wins
 from .comparison import INFEASIBLE, MISSING, is_best
 from .markup import Strong, Table
-from .wording import MINUS, NOTHING, counted, deviation, fixed, listed, number, p_value, percent, score
+from .wording import MINUS, NOTHING, deviation, fixed, listed, number, p_value, percent, score
 
 FEW_VARIANTS = 10  # as many as one table's columns, or one figure, can show
 _MOST_HEADER_LETTERS = 120

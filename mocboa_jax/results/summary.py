@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import counted
 from ..indicators.scores import against_best
 from ..search.setup import MAX_EVALUATIONS
 from .runs import Runs
@@ -36,7 +37,7 @@ def summarise(result: Runs) -> Summary:
         del budgets[0]
     senses = ["max" if sign < 0 else "min" for sign in result.signs]
     above = [
-        f"{problem['name']}: {settings['algorithm']}, {_count(len(result.seeds), 'seed')}, "
+        f"{problem['name']}: {settings['algorithm']}, {counted(len(result.seeds), 'seed')}, "
         f"{settings['population']:,} agents, {' or '.join(budgets)}",
         "objectives: " + ", ".join(f"{n} ({s})" for n, s in zip(result.objective_names, senses, strict=True)),
     ]
@@ -96,10 +97,10 @@ def _notes(result: Runs) -> list[str]:
     notes, info = [], result.info
     if set(ended := info.get("ended", {})) - {"budget"}:
         notes.append(
-            "; ".join(f"{_count(runs, 'run')} {_ENDINGS.get(why, why)}" for why, runs in ended.items())
+            "; ".join(f"{counted(runs, 'run')} {_ENDINGS.get(why, why)}" for why, runs in ended.items())
         )
     if unbegun := (result.evaluations == 0).sum():
-        notes.append(f"{_count(unbegun, 'run')} had not begun")
+        notes.append(f"{counted(unbegun, 'run')} had not begun")
     if info["settings"]["constraints"] == "ignore":
         broken, points = (result.violation > 0).sum(), (result.violation >= 0).sum()
         notes.append(
@@ -109,13 +110,13 @@ def _notes(result: Runs) -> list[str]:
     elif (lost := ~result.feasible & (result.evaluations > 0)).any():
         least = result.least_violation[lost].min()
         cause = "every evaluation failed" if np.isinf(least) else f"the least violation is {least:.3g}"
-        notes.append(f"{_count(lost.sum(), 'run')} found no feasible point; {cause}")
+        notes.append(f"{counted(lost.sum(), 'run')} found no feasible point; {cause}")
         notes[-1] += result.broken(lost)
         if np.isfinite(least) and info["settings"]["algorithm"] != "mocboa-plus":
             notes[-1] += " (mocboa-plus repairs infeasible points)"
     if result.jacobians.any():
         notes.append(
-            f"a run took {_span(result.jacobians)} Jacobians of the constraints, paid for from its evaluations"
+            f"a run took {_span(result.jacobians)} Jacobians of the constraints, paid from its evaluations"
         )
         if info.get("derivatives") == "finite differences":
             notes[-1] += ", by finite differences at one evaluation a variable"
@@ -127,7 +128,7 @@ def _notes(result: Runs) -> list[str]:
         )
     elif result.log and result.log.calls < result.evaluations.sum():
         notes.append(
-            f"{result.evaluations.sum():,} evaluations took {_count(result.log.calls, 'call')}; "
+            f"{result.evaluations.sum():,} evaluations took {counted(result.log.calls, 'call')}; "
             "the other points were known, or broke a cheap constraint if there is one"
         )
     if info.get("first_exception"):
@@ -142,10 +143,6 @@ def _notes(result: Runs) -> list[str]:
 
 def _span(counts: np.ndarray) -> str:
     return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def as_text(summary: Summary) -> str:

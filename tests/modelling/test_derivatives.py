@@ -11,7 +11,6 @@ from jax.experimental.ode import odeint
 import mocboa_jax as mj
 from mocboa_jax.modelling.derivatives import Differences, derivative_of
 
-
 SPACE = mj.Space([0, -50, 3, 0, 1e9], [1, 50, 3, 4, 1e9 + 1], integer=[3])
 
 
