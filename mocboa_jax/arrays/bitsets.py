@@ -15,6 +15,7 @@ from jax import Array
 
 from .fusion import SMALL_LOOP_BYTES, once, pinned
 from .platforms import by_platform
+from .reducing import along_rows
 
 _WORD = 32
 _FEW_WORDS, _MANY_WORDS = 8, 24
@@ -38,7 +39,7 @@ def _packed(mask: Array) -> Array:
     def by_table() -> Array:  # a CPU does not vectorise the padding
         index = np.arange(len(mask))
         bits = np.where(index // _WORD == index[::_WORD, None] // _WORD, _BITS[index % _WORD], np.uint32(0))
-        return jnp.where(mask[None, :], bits, np.uint32(0)).sum(1, np.uint32, keepdims=True)
+        return along_rows(jnp.add, jnp.where(mask[None, :], bits, np.uint32(0)))[:, None]
 
     is_short = len(mask) % _WORD and len(mask) <= _FEW_WORDS * _WORD
     return by_platform(cpu=by_table, accelerator=by_words) if is_short else by_words()
@@ -66,10 +67,10 @@ def lower_and_equal(counts: Array) -> tuple[Array, Array]:
     points = len(counts)
     padded = once(jnp.pad(counts, (0, -points % _WORD), constant_values=-1))
     digits = np.arange(max(points - 1, 1).bit_length(), dtype=np.int32)
-    zeros = once(jax.vmap(lambda digit: _packed((padded >> digit) & 1 == 0))(digits))
+    zeros = once(jax.vmap(lambda digit: _packed((padded >> digit) & 1 == 0)[:, 0])(digits))
     bits = padded[None, :]
     lower, equal = (_first(np.array([first], np.int32), points) for first in (0, points))
-    for digit, zero in enumerate(jnp.unstack(zeros)):
+    for digit, zero in enumerate(jnp.unstack(zeros[..., None])):
         one = ((bits << np.int32(_WORD - 1 - digit)) >> np.int32(_WORD - 1)).astype(np.uint32)  # in every bit
         lower, equal = (lower & zero) | (one & (lower | zero)), equal & (zero ^ one)
     return once(lower)[:, :points], once(equal)[:, :points]

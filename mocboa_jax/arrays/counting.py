@@ -11,6 +11,7 @@ from . import bitsets
 from .fusion import once
 from .pairs import sum_over_others, table, whole_type
 from .platforms import two_bodies
+from .reducing import along_rows
 
 _LEAST_SORTED = 900  # on a CPU, sorting is quicker from here on
 
@@ -24,7 +25,7 @@ def count_below(values: Array) -> Array:
 
 def _in_own_width(values: Array) -> Array:
     whole = whole_type(values)
-    return once(table(operator.lt, values).sum(1, whole).astype(np.int32))
+    return once(along_rows(jnp.add, table(operator.lt, values).astype(whole)).astype(np.int32))
 
 
 def _by_sorting(values: Array) -> Array:

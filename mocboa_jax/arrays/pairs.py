@@ -15,6 +15,7 @@ from jax import Array
 
 from .fusion import once, pinned
 from .platforms import by_platform
+from .reducing import along_rows
 
 Test = Callable[[Any, Any], Array]
 
@@ -42,7 +43,9 @@ def any_other(test: Test, values: Any, mask: Array) -> Array:
 
     def by_counting() -> Array:
         whole = whole_type(values)
-        return once(jnp.where(table(test, values), once(mask.astype(whole))[None, :], 0).sum(1, whole) != 0)
+        return once(
+            along_rows(jnp.add, jnp.where(table(test, values), once(mask.astype(whole))[None, :], 0)) != 0
+        )
 
     return by_platform(cpu=by_counting, accelerator=lambda: (table(test, values) & mask[None, :]).any(1))
 

@@ -9,6 +9,7 @@ from jax import Array
 
 from .fusion import once, pinned
 from .platforms import by_platform
+from .reducing import along_rows
 
 LAST_KEY = np.iinfo(np.int32).max
 _LARGEST_BYTE = 255
@@ -62,7 +63,8 @@ def _first_mentions(rows: Array, count: int) -> Array:
         )
     # With the number in the high byte, subtracting it leaves its mentions as the least keys.
     keys = once(((jnp.minimum(rows, _LARGEST_BYTE) << 8) | index).astype(np.uint16))
-    return once((keys[None, :] - (np.arange(count, dtype=np.uint16) << 8)[:, None]).min(1)).astype(np.int32)
+    numbers = np.arange(count, dtype=np.uint16) << 8
+    return once(along_rows(jnp.minimum, keys[None, :] - numbers[:, None])).astype(np.int32)
 
 
 def inverse(places: Array, count: int | None = None) -> Array:
