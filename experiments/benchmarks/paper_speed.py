@@ -1,10 +1,9 @@
 """Time paper.toml with nothing cached, and a sample of the same runs by pymoo's NSGA-II.
 
-Run it on an idle machine. It writes experiments/results/paper_speed.csv.
+Run it on an idle machine.
 """
 
 import argparse
-import csv
 import os
 import re
 import resource
@@ -20,8 +19,6 @@ import pymoo
 from peers import pymoo_seconds
 
 from mocboa_jax.studies.study import make_study
-
-TABLE = Path(__file__).parents[1] / "results" / "paper_speed.csv"
 
 
 def timed_command(study: str, out: Path) -> tuple[float, int]:
@@ -67,7 +64,7 @@ def measure(name: str, out: Path, every: int) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", default="paper", help="another study is timed but not written down")
+    parser.add_argument("--study", default="paper")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="time pymoo on every Nth problem")
     parser.add_argument("--out", type=Path, metavar="DIR", help="a new folder in which to keep the runs")
     arguments = parser.parse_args()
@@ -76,9 +73,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         row = measure(arguments.study, arguments.out or Path(scratch), arguments.every)
     print(*(f"{name}: {value}" for name, value in row.items()), sep="\n")
-    if arguments.study == "paper":
-        with TABLE.open("w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows([row.keys(), row.values()])
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.kinds import Kinds
-from ..modelling.siblings import Siblings
 from ..modelling.space import Evaluation
 from ..modelling.tracing import TracedFunction
 from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
@@ -26,7 +25,7 @@ class Run:
     """A program with its problem's function. Equal runs share one compilation."""
 
     program: Program
-    function: TracedFunction | Siblings
+    function: TracedFunction
 
     def start(self, inputs: Inputs) -> RunState:
         """The state before iteration 0, which evaluates the first population."""
@@ -68,7 +67,6 @@ class Run:
 
     def _move(self, turn: Turn, search: Any, ledger: Ledger) -> tuple[Any, Ledger]:
         if self.program.takes_jacobians:
-            assert isinstance(self.function, TracedFunction)
             request, ledger = turn.request_jacobians(search, ledger)
             jacobians, failures = constraint_jacobians(
                 self.function, self.program.kinds, self.program.differences, request, turn.inputs
