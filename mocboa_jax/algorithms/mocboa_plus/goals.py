@@ -71,7 +71,7 @@ class Roles(NamedTuple):
     allowance: Array  # a violation up to this counts as none
 
 
-def roles_of(scouting: Scouting, share: float, task: Task) -> Roles:
+def roles_of(scouting: Scouting, share: Array, task: Task) -> Roles:
     """Scouts may violate anything for this share of the run. Then their allowance shrinks to 0."""
     left = (share * (1 + _RETURN) - task.progress) / jnp.maximum(share * _RETURN, 1e-9)
     are_out = (left > 0) & (task.sizes.inequalities + task.sizes.equalities > 0)
