@@ -8,6 +8,14 @@ import math
 import numpy as np
 
 
+def added(values):
+    """From left to right, as an array is summed. Python 3.12's `sum` rounds less, and finds other ties."""
+    total = 0
+    for value in values:
+        total += value
+    return total
+
+
 def pareto_dominates(a, b):
     return all(p <= q for p, q in zip(a, b, strict=True)) and a != b
 
@@ -122,6 +130,6 @@ def strengthened_survivors(z, rows):
     def dominates(a, b):
         theta = angle(a, b)
         stretch = 1 if theta <= niche else theta / niche if niche else math.inf
-        return sum(a) * stretch < sum(b)
+        return added(a) * stretch < added(b)
 
     return [row for row in rows if not any(dominates(z[other], z[row]) for other in rows)]
