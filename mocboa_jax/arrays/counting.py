@@ -18,7 +18,7 @@ _LEAST_SORTED = 900  # on a CPU, sorting is quicker from here on
 
 @jax.jit
 def count_below(values: Array) -> Array:
-    """For each value, how many are smaller. None is NaN."""
+    """For each value, how many are smaller. The values must hold no NaN."""
     on_cpu = _by_sorting if len(values) >= _LEAST_SORTED else _in_own_width
     return two_bodies(on_cpu, lambda values: sum_over_others(operator.lt, values))(values)
 

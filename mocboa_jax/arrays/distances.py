@@ -13,6 +13,7 @@ from jax import Array
 
 from .fusion import once, pinned
 from .loops import settle
+from .pairs import whole_type
 from .platforms import two_bodies
 
 _REMOVALS_A_TEST = 4
@@ -129,5 +130,5 @@ def _least_lists(bits: Array, far: Any, kept: Array, contenders: Array) -> Array
 
 def _as_bits(distances: Array) -> tuple[Array, int]:
     """The distances as integers, and the integer of infinity."""
-    whole = np.dtype(f"int{8 * distances.dtype.itemsize}")
+    whole = whole_type(distances)
     return jax.lax.bitcast_convert_type(distances, whole), int(np.array(np.inf, distances.dtype).view(whole))
