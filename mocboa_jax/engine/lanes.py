@@ -3,6 +3,7 @@
 A lane is one seed at one point of the grid on one instance of the problem. All relations share it.
 """
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..operators.pcg import host_uniforms
 from ..search.program import Inputs, Program
+from ..search.run import Run
 from .loop import Loop
 from .plan import Plan
 
@@ -31,7 +33,10 @@ class Lanes:
 
     @property
     def loop(self) -> Loop:
-        return Loop(self.plan.run, self.instances is not None)
+        run, siblings = self.plan.run, self.plan.siblings
+        if siblings:
+            run = Run(dataclasses.replace(run.program, sizes=siblings.sizes), siblings)
+        return Loop(run, self.instances is not None)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -52,6 +57,8 @@ class Lanes:
         if self.instances is not None:
             data = jax.tree.map(lambda *leaves: np.stack(leaves), *(self.instances[i] for i in instances))
             shared = shared._replace(data=data)
+        if plan.siblings:
+            shared = shared._replace(data=np.int32(plan.siblings.functions.index(plan.function)))
         settings = [plan.numbers | plan.grid_points[point] for point in points]
         return shared._replace(
             seed=np.array([(seed, 0) for seed in seeds], np.uint32),

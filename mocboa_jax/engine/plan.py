@@ -13,6 +13,7 @@ import jax
 from ..algorithms.settings import setting_fields
 from ..errors import InputError
 from ..modelling.identity.reach import reach_of
+from ..modelling.siblings import Siblings
 from ..modelling.space import Sizes
 from ..search import arguments
 from ..search.own_code import own_parts
@@ -32,6 +33,7 @@ class Plan(Setup):
     seeds: tuple[int, ...]
     seconds: float | None = None
     stall: float | None = None
+    siblings: Siblings | None = None  # if given, the problem is compiled as one of these
 
     def program(self, sizes: Sizes) -> Program:
         return dataclasses.replace(super().program(sizes), is_watched=bool(self.seconds or self.stall))

@@ -14,6 +14,7 @@ from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.kinds import Kinds
+from ..modelling.siblings import Siblings, condensed
 from ..modelling.space import Evaluation
 from ..modelling.tracing import TracedFunction
 from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
@@ -25,7 +26,7 @@ class Run:
     """A program with its problem's function. Equal runs share one compilation."""
 
     program: Program
-    function: TracedFunction
+    function: TracedFunction | Siblings
 
     def start(self, inputs: Inputs) -> RunState:
         """The state before iteration 0, which evaluates the first population."""
@@ -67,6 +68,7 @@ class Run:
 
     def _move(self, turn: Turn, search: Any, ledger: Ledger) -> tuple[Any, Ledger]:
         if self.program.takes_jacobians:
+            assert isinstance(self.function, TracedFunction)
             request, ledger = turn.request_jacobians(search, ledger)
             jacobians, failures = constraint_jacobians(
                 self.function, self.program.kinds, self.program.differences, request, turn.inputs
@@ -77,7 +79,11 @@ class Run:
 
     @stage("evaluation")
     def _evaluate(self, x: Array, inputs: Inputs) -> Evaluation:
-        return self.function.call_rows(decoded(x, self.program.kinds, inputs), inputs.data)
+        x = decoded(x, self.program.kinds, inputs)
+        if self.program.takes_jacobians:
+            assert isinstance(self.function, TracedFunction)
+            return self.function.call_rows(x, inputs.data)
+        return condensed(self.function, x, inputs.data, inputs.tolerance)
 
 
 def decoded(x: Array, kinds: Kinds, inputs: Inputs) -> Array:
