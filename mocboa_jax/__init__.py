@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from .modelling.benchmark import Frame as Frame
     from .modelling.black_box.from_pymoo import from_pymoo as from_pymoo
     from .modelling.black_box.problem import BlackBoxProblem as BlackBoxProblem
+    from .modelling.evaluation import Evaluation as Evaluation
     from .modelling.population import Population as Population
     from .modelling.problem import Problem as Problem
     from .modelling.registry import SuiteEntry as SuiteEntry
     from .modelling.registry import get_problem as get_problem
-    from .modelling.space import Evaluation as Evaluation
     from .modelling.space import Space as Space
     from .modelling.variables import Binary as Binary
     from .modelling.variables import Choice as Choice
@@ -56,7 +56,7 @@ _HOMES = {
     "Real": "modelling.variables",
     "BlackBoxProblem": "modelling.black_box.problem",
     "Candidates": "dominance.relation",
-    "Evaluation": "modelling.space",
+    "Evaluation": "modelling.evaluation",
     "Frame": "modelling.benchmark",
     "Front": "results.front",
     "InputError": "errors",

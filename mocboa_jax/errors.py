@@ -54,6 +54,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def some(words: list[str]) -> str:
+    """A list for a message, with the middle of a long one left out."""
+    return ", ".join(words if len(words) <= 8 else [*words[:6], "...", words[-1]])
+
+
 def shortened(text: str, most: int = _LETTERS_QUOTED) -> str:
     """`text` with its middle left out, if it is too long to read in a message."""
     return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"

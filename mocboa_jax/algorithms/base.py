@@ -9,9 +9,9 @@ from jax import Array
 from ..arrays.batching import switch
 from ..arrays.stages import stage
 from ..dominance.relation import Candidates, Relation
+from ..modelling.evaluation import Sizes
 from ..modelling.kinds import Kinds
 from ..modelling.population import Population, scale_to_unit
-from ..modelling.space import Sizes
 from ..operators.discrete import with_discrete_parts
 from .settings import setting
 

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..modelling.evaluation import Sizes
 from ..modelling.population import Population
-from ..modelling.space import Sizes
 from ..operators.randomness import uniforms
 from ..operators.repair import Region, repair_steps
 from .base import Algorithm, JacobianRequest, Proposal, Task

@@ -114,13 +114,3 @@ def _cholesky(gram: Array, target: Array) -> Array:
     steps, unroll = (np.uint32(0), np.uint32(size)), size <= _LARGEST_UNROLLED
     factor = jax.lax.fori_loop(*steps, add_column, jnp.zeros((size + 1, size), gram.dtype), unroll=unroll)
     return jax.lax.fori_loop(*steps, substitute, factor[size], unroll=unroll)
-
-
-def largest(vector: Array) -> Array:
-    """The maximum, found once and not again by each element that it scales."""
-    return once(once(vector).max())
-
-
-def holds_for_all(flags: Array) -> Array:
-    """`flags.all()`, found once and not again by each element that it selects."""
-    return once(flags.all())

@@ -1,4 +1,4 @@
-"""Reducing the rows of a table of pairs on a CPU, without storing the table."""
+"""Sums, extremes and tests of many values, in the forms that a CPU computes quickly."""
 
 import functools
 from typing import Any
@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .fusion import once
 from .platforms import target
 
 _SLAB, _MOST_SLABS = 32, 8
@@ -25,3 +26,13 @@ def along_rows(combine: Any, table: Array) -> Array:
             last = jnp.where(np.arange(_SLAB)[None, :] >= -width % _SLAB, last, 0)
         table = functools.reduce(combine, slabs, last)
     return table.sum(1, table.dtype) if combine is jnp.add else table.min(1)
+
+
+def largest(vector: Array) -> Array:
+    """The maximum, found once and not again by each element that it scales."""
+    return once(once(vector).max())
+
+
+def holds_for_all(flags: Array) -> Array:
+    """`flags.all()`, found once and not again by each element that it selects."""
+    return once(flags.all())

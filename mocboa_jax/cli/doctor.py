@@ -11,6 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from .. import __version__
+from ..engine.cores import usable_cores
 from ..errors import first_line
 from . import nvidia
 
@@ -28,8 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
     _show("python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
     for package, installed in ({name: _version(name) for name in _PACKAGES} | nvidia.cuda_plugins()).items():
         _show(package, installed)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    _show("cores", f"{usable} usable of {os.cpu_count()}")
+    _show("cores", f"{usable_cores()} usable of {os.cpu_count()}")
     memory = psutil.virtual_memory()
     _show("memory", f"{memory.available / 1e9:.1f} GB available of {memory.total / 1e9:.1f} GB")
 

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from ..errors import InputError
 from . import hosts, runtime
 from .picture import Painter
+from .values import PAIRS, by_name, distinct, seeds_of, value_of, words
 
 _PASSED_ON = (
     "seeds",
@@ -29,26 +29,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problem", metavar="PROBLEM", help="a name from `mocboa list`, or file.py:attribute")
     add("--algorithm", default="mocboa", metavar="A", help="a name (default: mocboa), or file.py:attribute")
-    add("--relations", type=_words, metavar="a,b", help="default: pareto,epsilon,cone-epsilon,sdr")
-    add("--seeds", type=_seeds, metavar="N", help="a count (default: 10), a list 3,5,8 or a range 100-109")
-    add("--population", type=_value, metavar="N", help="agents (default: 50)")
-    add("--archive", type=_value, metavar="N", help="the most points a run returns (default: the population)")
+    add("--relations", type=words, metavar="a,b", help="default: pareto,epsilon,cone-epsilon,sdr")
+    add("--seeds", type=seeds_of, metavar="N", help="a count (default: 10), a list 3,5,8 or a range 100-109")
+    add("--population", type=value_of, metavar="N", help="agents (default: 50)")
+    add(
+        "--archive",
+        type=value_of,
+        metavar="N",
+        help="the most points a run returns (default: the population)",
+    )
     budget = parser.add_mutually_exclusive_group().add_argument
-    budget("--evaluations", type=_value, metavar="N", help="the budget of each run (default: 30000)")
-    budget("--iterations", type=_value, metavar="N", help="a budget in iterations instead")
-    add("--seconds", type=_value, metavar="S", help="a budget of time for the whole call")
-    add("--stall", type=_value, metavar="SHARE", help="end a run whose front stops improving by this share")
+    budget("--evaluations", type=value_of, metavar="N", help="the budget of each run (default: 30000)")
+    budget("--iterations", type=value_of, metavar="N", help="a budget in iterations instead")
+    add("--seconds", type=value_of, metavar="S", help="a budget of time for the whole call")
+    add("--stall", type=value_of, metavar="SHARE", help="end a run whose front stops improving by this share")
     add("--constraints", metavar="keep|ignore", help="whether the search sees them (default: keep)")
     add("--dtype", metavar="float64|float32", help="default: float64, but float32 on a TPU")
-    pairs: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
-    add("--set", metavar="NAME=VALUE", help="a setting of the algorithm, such as epsilon=0.02", **pairs)
-    add("--grid", metavar="NAME=a,b", help="values of a setting to compare, in the same batch", **pairs)
-    add("--option", metavar="NAME=VALUE", help="an option of a benchmark, such as shift=true", **pairs)
+    add("--set", metavar="NAME=VALUE", help="a setting of the algorithm, such as epsilon=0.02", **PAIRS)
+    add("--grid", metavar="NAME=a,b", help="values of a setting to compare, in the same batch", **PAIRS)
+    add("--option", metavar="NAME=VALUE", help="an option of a benchmark, such as shift=true", **PAIRS)
     add("--out", type=Path, metavar="DIR", help="write the results here, and a checkpoint while it runs")
     add("--force", action="store_true", help="replace earlier results in DIR")
     add("--checkpoint-every", type=float, default=5.0, metavar="SECONDS", help="default: 5")
     add("--quiet", action="store_true", help="show no progress")
-    runtime.add_runtime_arguments(parser)
+    runtime.add_arguments(parser)
     hosts.add_arguments(parser)
 
 
@@ -59,8 +63,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
     from ..engine.checkpoint import remove_checkpoint
-    from ..engine.minimize import run_plan
     from ..engine.plan import make_plan
+    from ..engine.running import run_plan
     from ..engine.team import Team
     from ..modelling.loading import load_problem
     from . import run_files
@@ -71,7 +75,7 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
     runtime.start(arguments)
     leads = hosts.join(arguments) == 0
     with Team():  # a file may be missing on one host alone
-        problem = load_problem(arguments.problem, **_values(arguments.option))
+        problem = load_problem(arguments.problem, **by_name(arguments.option))
         plan = make_plan(problem, arguments.algorithm, **_keywords(arguments))
     if leads and not arguments.quiet:
         runs = len(plan.variant_details) * len(plan.seeds)
@@ -95,50 +99,10 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords = {name: getattr(arguments, name) for name in _PASSED_ON if getattr(arguments, name) is not None}
-    settings = _values(arguments.set)
-    for name in settings.keys() & {*_PASSED_ON, "problem", "algorithm", "grid", "initial"} - {
-        "seconds",
-        "stall",
-    }:
+    settings = by_name(arguments.set)
+    # A user's algorithm may have a setting that is older than the keywords seconds and stall.
+    reserved = {*_PASSED_ON, "problem", "algorithm", "grid", "initial"} - {"seconds", "stall"}
+    for name in settings.keys() & reserved:
         raise InputError(f"--set takes the algorithm's own settings, and {name} is not one")
-    grid = {name: [_value(word) for word in _words(text)] for name, text in _distinct(arguments.grid).items()}
+    grid = {name: [value_of(word) for word in words(text)] for name, text in distinct(arguments.grid).items()}
     return keywords | settings | {"grid": grid}
-
-
-def _values(pairs: list[tuple[str, str]]) -> dict[str, Any]:
-    return {name: _value(text) for name, text in _distinct(pairs).items()}
-
-
-def _distinct(pairs: list[tuple[str, str]]) -> dict[str, str]:
-    names = [name for name, _ in pairs]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"{name} is given twice")
-    return dict(pairs)
-
-
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not (name and equals):
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
-    return name.strip().replace("-", "_"), value.strip()
-
-
-def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",") if word.strip()]
-
-
-def _value(text: str) -> Any:
-    """A number or a truth value, if the text is one; the library checks the rest."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False}.get(text.lower(), text)
-
-
-def _seeds(text: str) -> Any:
-    if ends := re.fullmatch(r"(\d{1,10})-(\d{1,10})", text):
-        return range(int(ends[1]), int(ends[2]) + 1)
-    return [_value(word) for word in _words(text)] if "," in text else _value(text)

@@ -16,7 +16,7 @@ def cache_folder() -> Path | str | None:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "mocboa-jax"
 
 
-def add_runtime_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-cache", action="store_true", help="neither read nor write compiled programs")
 
 

@@ -1,14 +1,13 @@
 """`mocboa score`: score a front from any tool."""
 
 import argparse
-import json
 import math
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, whole_number
 from ..scoring.text_numbers import DECIMAL_MARKS
 from .columns import lined_up
+from .values import PAIRS, by_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,13 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--problem", metavar="P", help="a name, or file.py:attribute; or give --reference alone"
     )
-    parser.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="of a benchmark, as for `mocboa run`",
-    )
+    parser.add_argument("--option", metavar="NAME=VALUE", help="of a benchmark, as for `mocboa run`", **PAIRS)
     parser.add_argument(
         "--reference", metavar="F1,F2,..", help="give the hypervolume at this point, in your own signs"
     )
@@ -47,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     reference = None if arguments.reference is None else _reference_point(arguments.reference)
     if arguments.problem is not None:
-        problem = load_problem(arguments.problem, **dict(map(_option, arguments.option)))
+        problem = load_problem(arguments.problem, **by_name(arguments.option))
         names = ColumnNames.of(problem)
     elif reference and not arguments.option:
         problem, names = None, ColumnNames((), [f"f{n + 1}" for n in range(len(reference))])
@@ -63,16 +56,6 @@ def execute(arguments: argparse.Namespace) -> int:
     rows, notes = score_front(front, problem, reference)
     print(lined_up(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
     return 0
-
-
-def _option(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    try:
-        return name.strip(), json.loads(value.lower())
-    except ValueError:
-        if not (name and value):
-            raise InputError(f"--option takes NAME=VALUE, got {text!r}") from None
-        return name.strip(), value.strip()
 
 
 def _reference_point(text: str) -> list[float]:

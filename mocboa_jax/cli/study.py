@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "study",
         metavar="FILE.toml",
-        help="a study file, or a shipped one: quick, paper, competition, ablation",
+        help="a study file, or a shipped one: quick, paper, suites, competition, ablation",
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="the study's folder; runs in it are reused")
     parser.add_argument("--seeds", type=float, metavar="N", help="in place of the file's")
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--check", action="store_true", help="check the file and count the runs; run nothing"
     )
     instead.add_argument("--show", action="store_true", help="print the file, to start your own from")
-    runtime.add_runtime_arguments(parser)
+    runtime.add_arguments(parser)
     hosts.add_arguments(parser)
 
 

@@ -77,17 +77,8 @@ class Collector:
         points, variables = lanes.plan.archive, lanes.plan.problem.lower.size
         objectives = lanes.program.sizes.objectives
         shapes = run_shapes(points, variables, objectives, None)
-        size = (
-            8
-            * len(lanes)
-            * lanes.relations
-            * sum(
-                map(
-                    math.prod,
-                    run_shapes(points, variables, objectives, sum(lanes.program.sizes[1:])).values(),
-                )
-            )
-        )
+        whole = run_shapes(points, variables, objectives, sum(lanes.program.sizes[1:]))
+        size = 8 * len(lanes) * lanes.relations * sum(map(math.prod, whole.values()))
         require_disk(size, "lower seeds or archive")
         instances, grid, seeds = lanes.shape
         self._arrays = {

@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..modelling.space import Sizes, Space
+from ..modelling.evaluation import Sizes
+from ..modelling.space import Space
 from ..modelling.tracing import TracedFunction, shapes_of
 from ..results.design import usual_margins
 from ..results.result import Result

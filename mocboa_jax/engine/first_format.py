@@ -17,9 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..modelling.black_box.problem import BlackBoxProblem
+from ..modelling.evaluation import Evaluation
 from ..modelling.indexing import computed_indices
 from ..modelling.problem import Problem
-from ..modelling.space import Evaluation, Space
+from ..modelling.space import Space
 
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 

@@ -1,12 +1,12 @@
 """Cutting a call's lanes into chunks of one shape that fit the devices."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
 from ..search.program import HISTORY_POINTS
+from .cores import usable_cores
 from .lanes import Lanes
 from .loop import takes_relations_in_turn
 
@@ -47,7 +47,7 @@ def choose_layout(
             "lower population or archive, or take fewer relations at a time"
         )
     if devices[0].platform == "cpu":
-        workers = min(_cores(), free // lane_bytes) if len(devices) == 1 else 1
+        workers = min(usable_cores(), free // lane_bytes) if len(devices) == 1 else 1
         most = min(_CPU_RUNS // lanes.relations, _CPU_BYTES // lane_bytes)
     else:
         workers, most = 1, _ACCELERATOR_RUNS // lanes.relations
@@ -69,7 +69,3 @@ def guess_lane_bytes(lanes: Lanes, platform: str | None = None) -> int:
         values += 3 * program.population * constraints * (variables + min(variables, constraints))
     at_once = 1 if takes_relations_in_turn(program, platform) else lanes.relations
     return lanes.relations * 8 * values + at_once * (objectives + 2) * pool**2 // 2
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,11 +11,10 @@ from jax import Array
 
 from ..arrays.platforms import target
 from ..modelling.population import choose
-from ..search.program import Inputs, Program, RunState, is_running, progress
+from ..search.program import NO_INPUTS, Inputs, Program, RunState, is_running, progress
 from ..search.run import Run
 
 _LARGE_POOL = 1200
-_SHARED: Any = Inputs._make([None] * len(Inputs._fields))
 
 
 class Batch(NamedTuple):
@@ -27,7 +26,7 @@ class Batch(NamedTuple):
 
 
 def lane_axes(data_per_lane: bool) -> Inputs:
-    return _SHARED._replace(seed=0, first=0, numbers=0, data=0 if data_per_lane else None)
+    return NO_INPUTS._replace(seed=0, first=0, numbers=0, data=0 if data_per_lane else None)
 
 
 def over_lanes(function: Callable[..., Any], data_per_lane: bool, out_axes: Any = 0) -> Any:
@@ -37,7 +36,7 @@ def over_lanes(function: Callable[..., Any], data_per_lane: bool, out_axes: Any 
 def over_runs(function: Callable[..., Any], data_per_lane: bool = False, out_axes: Any = 0) -> Any:
     """`function(inputs, state)` for all runs. All relations share a seed's random numbers."""
     return jax.vmap(
-        over_lanes(function, data_per_lane, out_axes), (_SHARED._replace(relation=0), 0), out_axes
+        over_lanes(function, data_per_lane, out_axes), (NO_INPUTS._replace(relation=0), 0), out_axes
     )
 
 

@@ -1,12 +1,6 @@
 """The one call from a problem to its result."""
 
-import contextlib
-import hashlib
-import json
-import numbers
 import os
-import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,28 +11,15 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..algorithms.base import Algorithm
 from ..dominance.relation import Relation
 from ..errors import InputError
-from ..modelling.black_box.problem import BlackBoxProblem
 from ..modelling.data import data_like
-from ..modelling.kinds import as_stated
 from ..modelling.problem import Problem
 from ..modelling.space import Space
 from ..results.result import Result
-from ..results.wide_box import warn_of_wide_box
-from .checkpoint import Checkpoint
-from .collect import Collector
-from .constraint_values import evaluating, with_constraints
-from .driver import Driver
 from .fitting import fit
-from .hosted.black_box_loop import run_black_box
-from .lanes import Lanes, first_populations
-from .limits import Allowance, says_stop
-from .plan import LIMITS, Plan, make_plan
-from .progress import progress_bar
-from .recognition import Identity
-from .stopping import exiting_on_sigterm
-from .team import Team
+from .lanes import Lanes
+from .plan import LIMITS, make_plan
+from .running import CHECKPOINT_SECONDS, run_plan
 
-CHECKPOINT_SECONDS = 5.0
 _RUNNING = ("checkpoint", "checkpoint_every", "progress", "callback", "earlier")  # those of `run_plan`
 
 
@@ -177,99 +158,3 @@ def compile_for(
         raise InputError("compile_for takes a Problem written in JAX; a black box has no one program")
     with jax.enable_x64(plan.dtype == "float64"):
         return fit(Lanes.of(plan), (device,))[1].executable
-
-
-def run_plan(
-    plan: Plan,
-    instances: Sequence[Any] | None = None,
-    *,
-    checkpoint: str | os.PathLike | None = None,
-    checkpoint_every: float = CHECKPOINT_SECONDS,
-    progress: bool | None = None,
-    callback: Callable[[Any], Any] | None = None,
-    earlier: Any = None,
-    alone: bool = False,
-) -> list[Result]:
-    """One result for each value of the problem's data in `instances`, or for the problem as it is.
-
-    The processes of a job share the work, unless this one is to do it `alone`.
-    """
-    if not isinstance(checkpoint, str | os.PathLike | None):
-        raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
-    if not isinstance(checkpoint_every, numbers.Real) or not checkpoint_every >= 0:
-        raise InputError(f"checkpoint_every must be a number of seconds, got {checkpoint_every!r}")
-    if not (callback is None or callable(callback)):
-        raise InputError(f"callback must be a function of the result so far, got {callback!r:.60}")
-    problem = plan.problem
-    if earlier is not None and isinstance(problem, Problem):
-        raise InputError("earlier is for black boxes; give a JAX problem its points as initial")
-    if plan.dtype == "float32" and problem.benchmark and problem.benchmark.float32_limit:
-        warnings.warn(f"float32 cannot solve {problem.name}: {problem.benchmark.float32_limit}", stacklevel=3)
-    if not isinstance(problem, Problem | BlackBoxProblem):
-        raise InputError("a Space has no function; give it to Optimizer, or use Problem or BlackBoxProblem")
-    team = Team(alone=alone)
-    if callback is not None and team.size > 1:
-        raise InputError("callback needs all runs in one process; in a job of several, use seconds or stall")
-    with exiting_on_sigterm() if checkpoint is not None or team.size > 1 else contextlib.nullcontext(), team:
-        if isinstance(problem, Problem):
-            results = _run_compiled(plan, instances, team, checkpoint, checkpoint_every, progress, callback)
-        elif team.size > 1:
-            raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
-        else:
-            results = [
-                run_black_box(plan, problem, checkpoint, checkpoint_every, progress, callback, earlier)
-            ]
-    if any(np.isinf(result.least_violation).all() for result in results):
-        warnings.warn(
-            f"every evaluation of {problem.name} gave NaN or infinity; the fronts are empty", stacklevel=3
-        )
-    for result in results:
-        warn_of_wide_box(result)
-    return results
-
-
-def _run_compiled(
-    plan: Plan,
-    instances: Sequence[Any] | None,
-    team: Team,
-    folder: str | os.PathLike | None,
-    save_every: float,
-    progress: bool | None,
-    callback: Callable[[Any], Any] | None,
-) -> list[Result]:
-    began, callers_precision = time.monotonic(), jax.enable_x64.value
-    lanes, identity = Lanes.of(plan, instances), Identity(plan, instances)
-    if team.size > 1:
-        call = json.dumps([plan.describe(), identity.fingerprints]).encode()
-        if len(set(team.gather(hashlib.sha256(call).digest()))) > 1:
-            raise InputError("the processes of this job differ in their problem, settings or version of JAX")
-    checkpoint = None if folder is None else Checkpoint(folder, identity)
-    allowance = Allowance.of_call(plan.seconds, began, checkpoint.seconds_before if checkpoint else 0)
-    collector = Collector(lanes)
-
-    def results(collected: Collector) -> list[Result]:
-        assert plan.function and isinstance(plan.problem, Problem)
-        seconds = {"compile": compiled - began, "run": time.monotonic() - compiled}
-        first = as_stated(first_populations(plan, [0])[0], plan.problem)
-        each = zip(
-            collected.results(identity.fingerprints, seconds=seconds),
-            instances or [plan.problem.data],
-            strict=True,
-        )
-        return [
-            with_constraints(one, plan.problem, plan.function.sizes, evaluating(plan.function, data), first)
-            for one, data in each
-        ]
-
-    def show() -> bool:
-        assert callback is not None
-        with jax.enable_x64(callers_precision):
-            so_far = results(collector.so_far())
-            return says_stop(callback(so_far if instances else so_far[0]))
-
-    with jax.enable_x64(plan.dtype == "float64"):
-        driver = Driver(lanes, team, checkpoint, save_every, allowance)
-        compiled = time.monotonic()
-        with progress_bar(plan.problem.name, progress) as bar:
-            driver.run(collector, bar, None if callback is None else show)
-    return results(collector)

@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +13,9 @@ import jax
 
 from ..algorithms.settings import setting_fields
 from ..errors import InputError
+from ..modelling.evaluation import Sizes
 from ..modelling.identity.reach import reach_of
 from ..modelling.siblings import Siblings
-from ..modelling.space import Sizes
 from ..search import arguments
 from ..search.own_code import own_parts
 from ..search.program import Program
@@ -40,9 +41,7 @@ class Plan(Setup):
 
     @functools.cached_property
     def grid_points(self) -> list[dict[str, float]]:
-        return [
-            dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values())
-        ]
+        return points_of(self.grid)
 
     @property
     def variant_details(self) -> list[dict[str, Any]]:
@@ -135,9 +134,13 @@ def _checked_limit(name: str, given: Any) -> float | None:
     return float(given)
 
 
+def points_of(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
 def variant_name(base: str, point: dict[str, Any]) -> str:
     """Such as "sdr", or "epsilon[epsilon=0.01]" at a point of a grid."""
-    return f"{base}[{','.join(f'{name}={value!r}' for name, value in point.items())}]" if point else base
+    return f"{base}[{','.join(f'{name}={value}' for name, value in point.items())}]" if point else base
 
 
 def _label(value: Any) -> str:

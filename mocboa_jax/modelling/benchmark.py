@@ -1,7 +1,8 @@
 """What is known about a benchmark problem. It serves scoring; no algorithm ever sees it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Frame:
     ideal: tuple[float, ...]
     nadir: tuple[float, ...]
     best_known_hv: float = 1.0
+
+
+def stored_frame(fields: Mapping[str, Any]) -> Frame:
+    return Frame(tuple(fields["ideal"]), tuple(fields["nadir"]), fields["best_known_hv"])
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,7 @@ from .variables import Choice, Permutation, Real
 class Kinds:
     """It is static, so a problem of plain numbers compiles none of the code for the others."""
 
-    logs: tuple[
-        tuple[int, float, float], ...
-    ] = ()  # a column that is searched by its logarithm, and its bounds
+    logs: tuple[tuple[int, float, float], ...] = ()  # a column searched by its logarithm, and its bounds
     unordered: tuple[int, ...] = ()  # the columns of choices and bits
     permutations: tuple[tuple[int, int], ...] = ()  # the first column and the size
 

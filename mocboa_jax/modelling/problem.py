@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from .data import as_data, digest_of
+from .evaluation import Evaluation, Names, Sizes
 from .identity.reach import reach_of
-from .space import Evaluation, Names, Sizes, Space
+from .space import Space
 from .tracing import TracedFunction, argument_shapes
 
 _VALUES_AT_ONCE = 2**15
@@ -125,7 +126,7 @@ class Problem(Space):
         points = jnp.asarray(x).astype(float)
         self.require_shape(points.shape)
         traced = self.traced(points.dtype.name)
-        points = round_integers(points, self.is_integer) if self.integer else points
+        points = jnp.where(self.is_integer, jax.lax.round(points), points) if self.integer else points
         values = on_each_shard(traced.call if points.ndim == 1 else traced.call_rows)(points, self.data)
         for is_wrong in self.declared.mistakes(points).values() if self.declared else ():
             values = values._replace(f=jnp.where(is_wrong[..., None], jnp.nan, values.f))
@@ -159,9 +160,3 @@ class Problem(Space):
 def _on_host(values: Array) -> Any:
     """A JAX array of float64 would be rounded by the caller's next operation."""
     return values if isinstance(values, jax.core.Tracer) else np.asarray(values)
-
-
-@jax.jit
-def round_integers(x: Array, is_integer: Array) -> Array:
-    """Round the marked variables to the nearest whole number, halves away from zero."""
-    return jnp.where(is_integer, jax.lax.round(x), x)

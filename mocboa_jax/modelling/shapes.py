@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from .declared import entry_names
-from .space import Evaluation, Names, by_labels
+from .evaluation import Evaluation, Names, by_labels
 
 
 def as_evaluation(returned: Any, source: str) -> Evaluation:

@@ -12,8 +12,8 @@ import jax
 from jax import Array
 
 from ..arrays.fusion import apart
+from .evaluation import Evaluation, Sizes
 from .population import total_violation
-from .space import Evaluation, Sizes
 from .tracing import TracedFunction
 
 

@@ -3,60 +3,22 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown_name
 from .benchmark import Benchmark
-from .declared import MAX_VARIABLES, Declared
+from .declared import Declared
+from .evaluation import Names, by_labels, numbered
+from .space_checks import as_entries, checked_bounds, checked_indices, checked_names
 from .variables import Real, Variable
 
 MAX_OBJECTIVES = 32
 DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's range
 
-
-class Evaluation(NamedTuple):
-    """What a problem's function returns for one point.
-
-    Each part is a number, a list, an array, or a dict that gives the values names.
-
-    Args:
-        f: the objectives.
-        g: the inequalities. A point is feasible where all are at most 0.
-        h: the equalities. A point is feasible where all are 0, within the problem's `tolerance`.
-
-    Example:
-        >>> def rod(x):
-        ...     return mj.Evaluation(f={"mass": 3 * x[0]}, g={"stress": 100 / x[0] - 80})
-        >>> mj.Problem(rod, [1], [5]).evaluate([2]).g.tolist()
-        [-30.0]
-    """
-
-    f: Any = ()
-    g: Any = ()
-    h: Any = ()
-
-
-class Sizes(NamedTuple):
-    """How many values an evaluation holds."""
-
-    objectives: int
-    inequalities: int
-    equalities: int
-
-
-class Names(NamedTuple):
-    """Of the values in an evaluation; none for a part that was not a dict."""
-
-    f: tuple[str, ...] = ()
-    g: tuple[str, ...] = ()
-    h: tuple[str, ...] = ()
-
-    def of_constraints(self, sizes: Sizes) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The names of the inequalities and of the equalities, which are numbered if they have none."""
-        return self.g or _numbered("g", sizes.inequalities), self.h or _numbered("h", sizes.equalities)
+KEYWORDS = ("variables", "name", "integer", "maximize", "tolerance", "variable_names", "objective_names")
 
 
 class Space:
@@ -92,7 +54,7 @@ class Space:
         **unknown: object,
     ) -> None:
         for keyword in unknown:
-            raise unknown_name("keyword", keyword, _KEYWORDS)
+            raise unknown_name("keyword", keyword, (*KEYWORDS, "data"))
         self.name = str(name)
         self.declared = None if variables is None else Declared(variables)
         self.returned_names = Names()  # once the function has shown them
@@ -101,7 +63,7 @@ class Space:
                 lower is not None
                 or upper is not None
                 or variable_names is not None
-                or _as_list("integer", integer)
+                or as_entries("integer", integer)
             ):
                 raise InputError("variables= takes the place of lower, upper, integer and variable_names")
             columns, variable_names = self.declared.by_column(), self.declared.column_names
@@ -110,8 +72,8 @@ class Space:
         elif lower is None or upper is None:
             hint = "; give a dict as variables=" if isinstance(lower, Mapping) else ""
             raise InputError(f"{self.name} needs lower and upper, or variables={hint}")
-        self.lower, self.upper = _checked_bounds(lower, upper)
-        self.variable_names = _checked_names("variable_names", variable_names) or _numbered(
+        self.lower, self.upper = checked_bounds(lower, upper)
+        self.variable_names = checked_names("variable_names", variable_names) or numbered(
             "x", self.lower.size
         )
         if len(self.variable_names) != self.lower.size:
@@ -123,7 +85,7 @@ class Space:
             raise InputError(f"tolerance must be a number, 0 or more, got {tolerance!r}")
         self.tolerance = float(tolerance)
         self.benchmark = benchmark
-        self._objective_names = _checked_names("objective_names", objective_names)
+        self._objective_names = checked_names("objective_names", objective_names)
         self.maximize = maximize
 
     @property
@@ -133,7 +95,7 @@ class Space:
 
     @integer.setter
     def integer(self, given: Iterable[int | str]) -> None:
-        indices = _indices("integer", given, self.variable_names)
+        indices = checked_indices("integer", given, self.variable_names)
         for index in indices:
             if np.ceil(self.lower[index]) > np.floor(self.upper[index]):
                 raise InputError(
@@ -149,7 +111,7 @@ class Space:
 
     @maximize.setter
     def maximize(self, given: Iterable[int | str]) -> None:
-        self._maximize = tuple(_as_list("maximize", given))
+        self._maximize = tuple(as_entries("maximize", given))
 
     @property
     def given_objective_names(self) -> tuple[str, ...]:
@@ -164,7 +126,7 @@ class Space:
         """The objectives' names, once the function has shown how many there are."""
         if not 1 <= count <= MAX_OBJECTIVES:
             raise InputError(f"{self.name} gives {count} objectives; expected 1 to {MAX_OBJECTIVES}")
-        names = self._objective_names or self.returned_names.f or _numbered("f", count)
+        names = self._objective_names or self.returned_names.f or numbered("f", count)
         if len(names) != count:
             raise InputError(f"objective_names has {len(names)} names, but {self.name} gives {count}")
         return names
@@ -186,7 +148,7 @@ class Space:
 
     def signs(self, count: int) -> np.ndarray:
         """-1 for each maximised objective of `count`, and +1 for the others."""
-        maximized = _indices("maximize", self._maximize, self.name_objectives(count))
+        maximized = checked_indices("maximize", self._maximize, self.name_objectives(count))
         return np.where(np.isin(np.arange(count), maximized), -1.0, 1.0)
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
@@ -197,15 +159,19 @@ class Space:
                 f"(points, {self.lower.size}); got shape {shape}"
             )
 
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        """Points with their integer variables whole, halves away from zero."""
+        return np.where(self.is_integer, np.trunc(x + np.copysign(0.5, x)) + 0.0, x)
+
     def checked_points(self, x: Any) -> np.ndarray:
-        """One point or many in float64, their integer variables rounded, halves away from zero."""
+        """One point or many in float64, their integer variables rounded."""
         x = self.as_numbers(x)
         try:
             points = np.array(x, dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} evaluates points of numbers, got {x!r:.60}") from None
         self.require_shape(points.shape)
-        points = np.where(self.is_integer, np.trunc(points + np.copysign(0.5, points)) + 0.0, points)
+        points = self.rounded(points)
         self.require_valid(points)
         return points
 
@@ -228,87 +194,3 @@ class Space:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"
-
-
-_KEYWORDS = (
-    "name",
-    "integer",
-    "maximize",
-    "tolerance",
-    "variable_names",
-    "objective_names",
-    "data",
-    "variables",
-)
-
-
-def by_labels(values: Any, names: Sequence[str]) -> Any:
-    """A pandas table or series that has all these labels, in their order. Anything else stays as it is."""
-    if hasattr(values, "iloc") and names and set(names) <= set(values.keys()):
-        return values[list(names)]
-    return values
-
-
-def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        low, high = np.array(lower, dtype=np.float64), np.array(upper, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"lower and upper must be lists of numbers, got {lower!r} and {upper!r}") from None
-    if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.shape != high.shape):
-        raise InputError(
-            f"lower and upper must each hold one number a variable, got shapes {low.shape} and {high.shape}"
-        )
-    low, high = (np.array(side) for side in np.broadcast_arrays(np.atleast_1d(low), high))
-    if not 1 <= low.size <= MAX_VARIABLES:
-        raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {low.size:,}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        unbounded = ~np.isfinite(high - low)
-    for index in np.flatnonzero(unbounded | (low > high)):
-        wanted = "finite bounds" if unbounded[index] else "lower <= upper"
-        raise InputError(
-            f"lower[{index}] is {low[index]:g} and upper[{index}] is {high[index]:g}; expected {wanted}"
-        )
-    low.flags.writeable = high.flags.writeable = False
-    return low, high
-
-
-def _numbered(letter: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{letter}{number}" for number in range(1, count + 1))
-
-
-def _as_list(keyword: str, given: Any) -> list[Any]:
-    if given is None:
-        return []
-    entries = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
-    for entry in entries:
-        if isinstance(entry, bool) or not isinstance(entry, int | np.integer | str):
-            raise InputError(f"{keyword} takes indices from 0 or names, such as [0]; got {given!r}")
-    return entries
-
-
-def _checked_names(keyword: str, names: Sequence[str] | None) -> tuple[str, ...]:
-    if names is None:
-        return ()
-    if isinstance(names, str) or not np.iterable(names) or not all(isinstance(n, str) for n in names):
-        raise InputError(f"{keyword} must be a list of strings, got {names!r}")
-    if len(set(names)) < len(names):
-        raise InputError(f"{keyword} holds a name twice: {list(names)!r}")
-    return tuple(map(str, names))
-
-
-def _indices(keyword: str, given: Iterable[int | str], names: tuple[str, ...]) -> tuple[int, ...]:
-    indices = set()
-    for entry in _as_list(keyword, given):
-        if isinstance(entry, str):
-            if entry not in names:
-                raise unknown_name(f"name in {keyword}", entry, names)
-            indices.add(names.index(entry))
-        elif 0 <= entry < len(names):
-            indices.add(int(entry))
-        else:
-            raise InputError(f"{keyword} holds index {entry}; expected 0 to {len(names) - 1}")
-    if len(indices) < len(_as_list(keyword, given)):
-        raise InputError(
-            f"{keyword} names an entry twice in {given!r}; expected indices or names, not a mask"
-        )
-    return tuple(sorted(indices))

@@ -14,12 +14,13 @@ from jax.extend.core import ClosedJaxpr
 from ..errors import InputError
 from .callbacks import with_safe_callbacks
 from .data import in_order_of, warn_of_overflow
+from .evaluation import Evaluation, Sizes
 from .identity.programs import Snapshot
 from .identity.reach import Reach
 from .indexing import computed_indices, with_failing_inner_reads
 from .shapes import as_evaluation, as_vector, unnamed
 from .slips import explained, warn_of_compared_options
-from .space import Evaluation, Sizes, Space
+from .space import Space
 
 
 class TracedFunction(Snapshot):

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
 from ..indicators.scores import shared_frame, volume_below
+from ..results.front import non_dominated_rows
 from .weights import REFERENCE
 
 _MOVED_SHARE = 0.15  # of a full front, from where it is crowded to where it has gaps
@@ -24,10 +25,7 @@ class Points(NamedTuple):
 
     def front(self) -> "Points":
         """The distinct non-dominated points, by rising first objective."""
-        ordered = self.take(np.lexsort(self.f.T[::-1]))
-        if self.f.shape[1] == 1 or len(self.f) < 2:
-            return ordered.take(np.arange(len(self.f))[:1])
-        return ordered.take(moocore.is_nondominated(ordered.f))
+        return self.take(non_dominated_rows(self.f))
 
 
 def starting_points(front: Points, count: int, is_movable: np.ndarray, turn: int) -> np.ndarray:

@@ -40,7 +40,7 @@ def comparison_table(study: StudyStatistics, name: str, variants: Sequence[int])
     rows = [cells for group in groups for cells in group]
     body = groups if len(rows) > 2 * len(groups) else [rows]  # rules only between families of some size
     if len(variants) > 1:
-        body.append([[COUNTS, *(_counts(study, variant) for variant in variants)]])
+        body.append([[COUNTS, *(tally(study.problems, variant, study.reference) for variant in variants)]])
     header = ["Problem", *(marked_name(study, variant) for variant in variants)]
     return Table(name, _caption(study, variants, [cell for row in rows for cell in row[1:]]), header, body)
 
@@ -80,8 +80,8 @@ def _mean_and_deviation(problem: ProblemStatistics, mean: float, spread: float) 
     return parts[0] if math.isnan(spread) else f"{parts[0]} ({parts[1]})"
 
 
-def _counts(study: StudyStatistics, variant: int) -> str:
-    marks = [problem.tests.mark(variant, study.reference) for problem in study.problems]
+def tally(problems: Sequence[ProblemStatistics], variant: int, reference: int) -> str:
+    marks = [problem.tests.mark(variant, reference) for problem in problems]
     return "/".join(str(marks.count(mark)) for mark in "+-=") if any(marks) else ""
 
 

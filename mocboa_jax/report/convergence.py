@@ -23,7 +23,7 @@ from ..results.plots.style import (
 )
 from ..studies.measures import HYPERVOLUME, Measure, scores_by
 from ..studies.statistics_of_study import ProblemStatistics
-from .selection import Shown
+from .shown import Shown
 
 ALL_ZERO = (-0.05, 1.05)  # left alone, the axis would offer negative hypervolumes
 

@@ -20,7 +20,7 @@ from .panels import attainment_figure, fronts_figure
 from .paper_files import write_comparison, write_method
 from .problem_figure import problem_figure
 from .rank_figure import critical_difference_figure
-from .selection import shown_variants
+from .shown import shown_variants
 from .wording import listed
 
 _MOST_OPEN_PROBLEMS = 3

@@ -21,7 +21,8 @@ from ..results.plots.style import (
 )
 from ..studies.outcome import ProblemOutcome
 from ..studies.statistics_of_study import ProblemStatistics
-from .selection import MOST_POINTS, Shown, median_front
+from .shown import MOST_POINTS, Shown, median_front
+from .wording import maximised
 
 _REFERENCE_POINTS = {2: 300, 3: 250}
 _MOST_LINES = 100  # in parallel coordinates
@@ -109,9 +110,7 @@ def _reference_caption(outcome: ProblemOutcome) -> str:
     caption = ""
     if outcome.distances:
         caption = f" Grey: {'the true front' if outcome.distances.front_is_true else 'the best of all runs'}."
-    if maximised := [n for n, sign in zip(outcome.objective_names, outcome.signs, strict=True) if sign < 0]:
-        caption += f" Maximised: {', '.join(maximised)}."
-    return caption
+    return caption + maximised(outcome)
 
 
 def _limits(sets: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,8 @@ from ..results.plots.style import (
 from ..studies.outcome import ProblemOutcome
 from ..studies.statistics_of_study import ProblemStatistics
 from .convergence import ALL_ZERO, Progress, draw_history, left_margin, progress_of, use_decades
-from .selection import MOST_POINTS, Shown, median_front, shown_variants
+from .shown import MOST_POINTS, Shown, median_front, shown_variants
+from .wording import maximised
 
 _PANEL_INCHES = 2.3
 
@@ -117,6 +118,4 @@ def _fronts_caption(outcome: ProblemOutcome, shown: list[int], fronts: list[np.n
         caption += f", thinned to {MOST_POINTS} points"
     if empty := [outcome.variants[v] for v, front in zip(shown, fronts, strict=True) if not len(front)]:
         caption += f"; there is none for {', '.join(empty)}"
-    if maximised := [n for n, sign in zip(outcome.objective_names, outcome.signs, strict=True) if sign < 0]:
-        caption += f". Maximised: {', '.join(maximised)}"
-    return caption + "."
+    return f"{caption}.{maximised(outcome)}"

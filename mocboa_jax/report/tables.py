@@ -9,7 +9,7 @@ from ..errors import counted
 from ..studies.statistics import summarise
 from ..studies.statistics_of_study import Contest, ProblemStatistics, StudyStatistics
 from .answer import certainty, wins
-from .comparison import INFEASIBLE, MISSING, is_best
+from .comparison import COUNTS, INFEASIBLE, MISSING, is_best, tally
 from .markup import Strong, Table
 from .wording import MINUS, NOTHING, deviation, fixed, listed, number, p_value, percent, score
 
@@ -17,7 +17,6 @@ FEW_VARIANTS = 10  # as many as one table's columns, or one figure, can show
 _MOST_HEADER_LETTERS = 120
 _COLUMNS_IN_A_PART = 5
 _STATISTICS = ("Best", "Worst", "Mean", "Median", "SD", "Feasible")
-_MARKS = f"+/=/{MINUS}"
 _MEANINGS = {"+": "significantly better", MINUS: "significantly worse", "=": "no significant difference"}
 
 # Fields of ProblemOutcome that are shown beside the ranked measure.
@@ -44,17 +43,17 @@ def ranking_table(study: StudyStatistics, name: str, contest: Contest) -> Table:
         ],
         "Feasible runs": [percent(share) for share in ranking.feasible_share],
         "Performance score": [fixed(share, 3) for share in ranking.performance_scores],
-        _MARKS: [_tally(ranking.problems, variant, reference) for variant in ranking.variants],
+        COUNTS: [tally(ranking.problems, variant, reference) or NOTHING for variant in ranking.variants],
     }
     columns = {head: cells for head, cells in columns.items() if set(cells) != {NOTHING}}
     caption = (
         f"{_entrants(contest)} on {counted(len(ranking.problems), 'problem')}, by {study.measure.words}. "
         "For rank and performance score, lower is better."
     )
-    if _MARKS in columns:
+    if COUNTS in columns:
         caption += (
-            f" {_MARKS} counts the problems on which a variant is significantly better than "
-            f"{study.variants[reference]}, not significantly different, and significantly worse."
+            f" {COUNTS} counts the problems on which a variant is significantly better than "
+            f"{study.variants[reference]}, significantly worse, and not significantly different."
         )
     return Table(name, caption, list(columns), [list(zip(*columns.values(), strict=True))])
 
@@ -145,11 +144,6 @@ def _entrants(contest: Contest) -> str:
 
 def _measures(problems: Sequence[ProblemStatistics]) -> str:
     return " or ".join(dict.fromkeys(problem.shown_measure for problem in problems))
-
-
-def _tally(problems: Sequence[ProblemStatistics], variant: int, reference: int) -> str:
-    marks = [problem.tests.mark(variant, reference) for problem in problems]
-    return "/".join(str(marks.count(mark)) for mark in "+=-") if any(marks) else NOTHING
 
 
 def _statistics(problem: ProblemStatistics, variant: int) -> list[str]:

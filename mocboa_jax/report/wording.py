@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ..indicators.scores import against_best
+from ..studies.outcome import ProblemOutcome
 from ..studies.statistics_of_study import ProblemStatistics
 
 NOTHING = "n/a"
@@ -61,6 +62,12 @@ def listed(names: Sequence[str], most: int = 4, joint: str = "and") -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} others"]
     return f"{', '.join(names[:-1])} {joint} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def maximised(outcome: ProblemOutcome) -> str:
+    """A sentence for a figure's caption, if any objective is maximised."""
+    names = [name for name, sign in zip(outcome.objective_names, outcome.signs, strict=True) if sign < 0]
+    return f" Maximised: {', '.join(names)}." if names else ""
 
 
 def scientific(value: float, digits: int) -> str:

@@ -27,6 +27,13 @@ class Legend:
     usual_margins: Sequence[float]  # of each inequality, in a first population
     tolerance: float
 
+    @property
+    def axis_names(self) -> list[str]:
+        """The objectives as a plot names them."""
+        return [
+            name + " (max)" * (sign < 0) for name, sign in zip(self.objective_names, self.signs, strict=True)
+        ]
+
     def values(self, x: np.ndarray) -> dict[str, Any]:
         if self.declared:
             return self.declared.values(x)

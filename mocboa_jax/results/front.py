@@ -2,12 +2,14 @@
 
 import operator
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, counted
+from ..modelling.evaluation import numbered
 from .design import Legend, Point
 
 
@@ -52,6 +54,13 @@ class Front:
         if self.g is not None and self.h is not None:
             point.g, point.h = self.g[row], self.h[row]
         return point
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """A matplotlib figure of these points. With `ax`, it draws into those axes."""
+        from .plots.fronts import plot_fronts
+
+        names = self.legend.axis_names if self.legend else numbered("f", self.f.shape[1])
+        return plot_fronts({counted(len(self), "point"): self.f}, names, "", ax)
 
 
 def non_dominated_rows(f: np.ndarray) -> np.ndarray:

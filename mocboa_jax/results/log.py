@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..modelling.space import Names, Sizes
+from ..modelling.evaluation import Names, Sizes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -74,7 +74,7 @@ class Result(Runs):
 
         return plot_fronts(*self._plotted(seed), ax)
 
-    def _plotted(self, seed: int | None = None) -> tuple[dict[str, np.ndarray], tuple[str, ...], str]:
+    def _plotted(self, seed: int | None = None) -> tuple[dict[str, np.ndarray], list[str], str]:
         medians = np.argsort(self.hypervolume, axis=1, kind="stable")[:, len(self.seeds) // 2]
         fronts = {
             variant: self.front(variant, self.seeds[median] if seed is None else seed).f
@@ -82,7 +82,7 @@ class Result(Runs):
         }
         runs = f"the median of {len(self.seeds):,} runs" if seed is None else f"seed {seed}"
         title = self.info["problem"]["name"] + (f", {runs}" if len(self.seeds) > 1 else "")
-        return fronts, self.objective_names, title
+        return fronts, self.legend.axis_names, title
 
     def save(self, path: str | os.PathLike) -> None:
         """Write everything to one file, atomically. `load` reads it, in this and every later release."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown_name
 from ..indicators.scores import relative_hv_of_each, shared_frame
-from ..modelling.benchmark import Frame
+from ..modelling.benchmark import Frame, stored_frame
 from ..modelling.declared import Declared
 from ..search.program import HISTORY_POINTS
 from .design import Legend, Point
@@ -123,7 +123,7 @@ class Runs:
     def frame(self) -> Frame | None:
         """The scale of `hypervolume`: a benchmark's fixed one, or one around all runs of this call."""
         if fixed := self.info["problem"]["frame"]:
-            return Frame(tuple(fixed["ideal"]), tuple(fixed["nadir"]), fixed["best_known_hv"])
+            return stored_frame(fixed)
         return shared_frame(self._feasible_objectives())
 
     @functools.cached_property
@@ -151,12 +151,9 @@ class Runs:
     def combined_front(self, variant: str | None = None) -> Front:
         """The feasible, non-dominated points of all seeds together: of one variant, or of all."""
         rows = slice(None) if variant is None else self._row(variant)
-        objectives, points = len(self.signs), self.violation[0].size
-        f, places, seen = (
-            np.empty((0, objectives)),
-            np.empty(0, int),
-            points * (0 if variant is None else self._row(variant)),
-        )
+        objectives = len(self.signs)
+        seen = 0 if variant is None else self._row(variant) * self.violation[0].size
+        f, places = np.empty((0, objectives)), np.empty(0, int)
         for more, violation in blocks(self.f[rows].reshape(-1, objectives), self.violation[rows].reshape(-1)):
             feasible = np.flatnonzero(violation == 0)
             f, places = np.vstack([f, more[feasible]]), np.concatenate([places, seen + feasible])

@@ -9,9 +9,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, first_line
+from ..errors import InputError, first_line, some
 from .front_columns import plain_name
-from .front_runs import some
 from .text_table import MAX_CELLS
 
 _ROLES = {

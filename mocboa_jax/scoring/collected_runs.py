@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, some
 from .front_columns import ColumnNames, plain_name
 from .front_file import FrontFile, Reading, front_of, naming_file, open_front, twin_of
-from .front_runs import some
 from .problem_tables import PROBLEM_LABELS, split_by_problem
 from .text_table import Row, Table
 

@@ -3,21 +3,18 @@
 from contextlib import closing
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from ..engine.hosted.cheap import cheap_violation, violation_of
+from ..engine.hosted.cheap import cheap_violation
 from ..errors import InputError
 from ..modelling.black_box.callers import caller_of
 from ..modelling.black_box.calls import Failure
 from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.black_box.values import joined
-from ..modelling.population import total_violation
-from ..modelling.problem import Problem, round_integers
+from ..modelling.black_box.values import joined, violation_of
+from ..modelling.problem import Problem
 from ..modelling.space import Space
 from .front_file import FrontFile
 
-_VALUES_AT_ONCE = 2**15
 _AGREEMENT = 1e-3  # MATLAB's csvwrite keeps five digits
 
 
@@ -40,12 +37,9 @@ def check_front(front: FrontFile, problem: Space | None) -> Checked:
         note = "The objectives and constraints were taken as given: a constraint above 0 is broken."
         return Checked(front.f, faults | {"infeasible": front.infeasible & ~faults["failed"]}, [note])
     notes = [f"The variables were evaluated afresh on {problem.name}."]
-    x = front.x
-    if problem.integer:
-        with jax.enable_x64(True):
-            x = np.asarray(round_integers(x, problem.is_integer))
-        if rounded := (np.abs(x - front.x) > 0).any(axis=1).sum():
-            notes.append(f"Integer variables were rounded in {rounded} of {len(x)} points.")
+    x = problem.rounded(front.x)
+    if rounded := (np.abs(x - front.x) > 0).any(axis=1).sum():
+        notes.append(f"Integer variables were rounded in {rounded} of {len(x)} points.")
     outside = np.array(((x < problem.lower) | (x > problem.upper)).any(axis=1))
     inside = ~outside & ~np.isnan(x).any(axis=1)
     if problem.declared:  # a permutation can lie in the box, and be none
@@ -53,7 +47,8 @@ def check_front(front: FrontFile, problem: Space | None) -> Checked:
             outside[inside] |= wrong
         inside &= ~outside
     if isinstance(problem, Problem):
-        values, violations = _evaluate_in_batches(problem, x[inside])
+        values, g, h = problem.evaluate(x[inside])
+        violations = violation_of(np.hstack([g, h]), g.shape[1], problem.tolerance)
     else:
         assert isinstance(problem, BlackBoxProblem)
         values, violations = _evaluate_one_by_one(problem, x[inside], notes)
@@ -82,22 +77,6 @@ def check_front(front: FrontFile, problem: Space | None) -> Checked:
         "infeasible": infeasible,
     }
     return Checked(f, faults, notes, int(differing))
-
-
-def _evaluate_in_batches(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    @jax.jit
-    @jax.vmap
-    def evaluate(point: jax.Array) -> tuple[jax.Array, jax.Array]:
-        f, g, h = problem.evaluate(point)
-        return f, total_violation(g, h, problem.tolerance)
-
-    f, violation = np.empty((len(x), problem.sizes.objectives)), np.empty(len(x))
-    size = max(1, min(len(x), _VALUES_AT_ONCE // x.shape[1]))
-    with jax.enable_x64(True):
-        for start in range(0, len(x), size):
-            first = min(start, len(x) - size)  # the last batch overlaps, so that all have one shape
-            f[first : first + size], violation[first : first + size] = evaluate(x[first : first + size])
-    return f, violation
 
 
 def _evaluate_one_by_one(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..modelling.evaluation import numbered
 from ..modelling.problem import Problem
 from ..modelling.space import Space
 from .option_columns import Options
@@ -61,7 +62,7 @@ class ColumnNames:
         return any(key in self._known or _NUMBERED.fullmatch(key) for key in keys) or _is_optunas(cell)
 
     def is_objective(self, cell: str) -> bool:
-        own = map(plain_name, [*self.objectives, *_numbered("f", len(self.objectives))])
+        own = map(plain_name, [*self.objectives, *numbered("f", len(self.objectives))])
         return not set(_keys(cell)).isdisjoint(own) if self.objectives else _keys(cell)[-1].startswith("f")
 
     def locate(self, header: list[str]) -> Columns:
@@ -69,8 +70,8 @@ class ColumnNames:
         if not self.variables:
             free = {i: cell for i, cell in free.items() if not re.fullmatch(r"x[0-9]+", _keys(cell)[-1])}
         x = self._take(free, "x", self.variables)
-        numbered = sum(bool(re.fullmatch(r"f[0-9]+", _keys(cell)[-1])) for cell in free.values())
-        f = self._take(free, "f", self.objectives or _numbered("f", numbered))
+        count = sum(bool(re.fullmatch(r"f[0-9]+", _keys(cell)[-1])) for cell in free.values())
+        f = self._take(free, "f", self.objectives or numbered("f", count))
         for cell in free.values():
             if any(_NUMBERED.fullmatch(key) for key in _keys(cell)):
                 raise InputError(f"has a column {cell!r} too many, as {self.sizes()}")
@@ -101,8 +102,8 @@ class ColumnNames:
         names = [name.strip() for name in given.split(",")]
         rest = width - len(names) + 1 - (len(self.variables) - 1) * names.count("x")
         kinds = {
-            "x": _numbered("x", len(self.variables)),
-            "f": _numbered("f", len(self.objectives) or max(rest, 1)),
+            "x": numbered("x", len(self.variables)),
+            "f": numbered("f", len(self.objectives) or max(rest, 1)),
         }
         if names != self.variables:  # which may well be x and y
             names = [name for entry in names for name in kinds.get(entry, [entry])]
@@ -134,9 +135,9 @@ class ColumnNames:
         objectives = f" and {len(self.objectives)} objectives" if self.objectives else ""
         return f"the problem has {len(self.variables)} variables{objectives}"
 
-    def _take(self, free: dict[int, str], letter: str, own: list[str]) -> list[int]:
+    def _take(self, free: dict[int, str], letter: str, own: Sequence[str]) -> list[int]:
         """Remove and return the columns of one kind, under the problem's own names or numbered."""
-        spellings = [(names, _match(free, names)) for names in (own, _numbered(letter, len(own)))]
+        spellings = [(names, _match(free, names)) for names in (own, numbered(letter, len(own)))]
         names, matches = max(spellings, key=lambda spelling: sum(map(bool, spelling[1])))
         other_kind = self.objectives if letter == "x" else []
         if all(name in other_kind for name, found in zip(names, matches, strict=True) if found):
@@ -156,7 +157,7 @@ def _is_optunas(cell: str) -> bool:
     return bool(re.fullmatch(r"(values|params)(_.+| \w+)", cell, re.IGNORECASE))
 
 
-def _match(cells: dict[int, str], names: list[str]) -> list[list[int]]:
+def _match(cells: dict[int, str], names: Sequence[str]) -> list[list[int]]:
     """The columns for each name. Names such as d and D must be spelt exactly, and others need not."""
     exact, loose = defaultdict(list), defaultdict(list)
     uses, spelt = Counter(map(plain_name, names)), set(names)
@@ -175,7 +176,3 @@ def _keys(cell: str) -> list[str]:
 def plain_name(name: str) -> str:
     """A name without what spellings differ in: case, spaces, underscores and brackets."""
     return re.sub(r"[\s_'()\[\]]|(?<=\w)-", "", unicodedata.normalize("NFKC", name).casefold()) or name or "_"
-
-
-def _numbered(letter: str, count: int) -> list[str]:
-    return [f"{letter}{number}" for number in range(1, count + 1)]

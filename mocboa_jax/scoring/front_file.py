@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, some
 from .array_files import Matrices, read_matrices
 from .front_columns import ColumnNames, Columns
-from .front_runs import find_runs, label_kind, some
+from .front_runs import find_runs, label_kind
 from .stated_feasibility import constraint_kind, stated_infeasible, unfinished_trials
 from .table_layout import (
     divide,

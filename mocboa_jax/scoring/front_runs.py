@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, some
 from .front_columns import plain_name
 from .text_numbers import is_number
 from .text_table import Row, Table
@@ -189,7 +189,3 @@ def _are_unbroken(keys: Sequence[Hashable]) -> bool:
 
 def _keys(labels: Labels, rows: int) -> list[tuple[str, ...]]:
     return list(zip(*labels.values(), strict=True)) if labels else [()] * rows
-
-
-def some(words: list[str]) -> str:
-    return ", ".join(words if len(words) <= 8 else [*words[:6], "...", words[-1]])

@@ -4,9 +4,8 @@ import itertools
 import re
 from collections.abc import Callable
 
-from ..errors import InputError
+from ..errors import InputError, some
 from .front_columns import ColumnNames
-from .front_runs import some
 from .text_numbers import is_number
 from .text_table import Row
 

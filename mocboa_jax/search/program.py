@@ -14,10 +14,10 @@ from ..algorithms.base import Algorithm
 from ..algorithms.catalogue import assemble
 from ..dominance.relation import Relation
 from ..modelling.derivatives import Differences
+from ..modelling.evaluation import Sizes
 from ..modelling.identity.programs import Snapshot
 from ..modelling.kinds import Kinds
 from ..modelling.population import Population
-from ..modelling.space import Sizes
 
 HISTORY_POINTS = 10
 
@@ -37,6 +37,9 @@ class Inputs(NamedTuple):
     tolerance: Any
     budget: Any
     iterations: Any
+
+
+NO_INPUTS: Any = Inputs._make([None] * len(Inputs._fields))
 
 
 class Watch(NamedTuple):

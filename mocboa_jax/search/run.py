@@ -13,9 +13,9 @@ from ..arrays.batching import in_any_run
 from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
+from ..modelling.evaluation import Evaluation
 from ..modelling.kinds import Kinds
 from ..modelling.siblings import Siblings, condensed
-from ..modelling.space import Evaluation
 from ..modelling.tracing import TracedFunction
 from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
 from .turn import Turn

@@ -14,9 +14,10 @@ from ..dominance import RELATIONS
 from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
 from ..modelling.derivatives import DIFFERENCES, Differences, derivative_of
+from ..modelling.evaluation import Sizes
 from ..modelling.kinds import Kinds, search_box
 from ..modelling.problem import Problem
-from ..modelling.space import Sizes, Space
+from ..modelling.space import Space
 from ..modelling.tracing import TracedFunction
 from . import arguments
 from .own_code import own_code_of

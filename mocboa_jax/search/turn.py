@@ -11,8 +11,8 @@ from ..algorithms.base import Algorithm, JacobianRequest, Proposal, Task
 from ..arrays.counting import running_count
 from ..arrays.picking import into_bounds, side_by_side, with_rows
 from ..arrays.stages import stage
+from ..modelling.evaluation import Evaluation
 from ..modelling.population import Population, choose, mark_failures, total_violation
-from ..modelling.space import Evaluation
 from .program import HISTORY_POINTS, Inputs, Ledger, Program, Record, RunState, is_running, progress, schedule
 
 _STREAM_SPACING = np.uint32(0x9E3779B9)  # odd, so keys that share a low word start far apart

@@ -8,9 +8,10 @@ from jax import Array
 
 from ..arrays.comparison import compare
 from ..arrays.fronts import best_first, group_by_rank
-from ..arrays.least_norm import holds_for_all, lone_solution, times
+from ..arrays.least_norm import lone_solution, times
 from ..arrays.pairs import any_other, sum_over_others
 from ..arrays.picking import cheapest, first_least, pick
+from ..arrays.reducing import holds_for_all
 from ..arrays.stages import stage
 from ..modelling.population import Population
 from .survival import survival_ranks

@@ -1,6 +1,5 @@
 """The `algorithms` of a study, crossed with its relations and its grid."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 from ..algorithms.base import Algorithm
 from ..algorithms.settings import checked_setting, is_traced, setting_fields
 from ..dominance.relation import Relation
+from ..engine.plan import points_of, variant_name
 from ..errors import InputError, unknown_name
 from ..search.arguments import checked_algorithm, checked_relations
 from .entries import as_list, blaming, from_user_file, split_entry
@@ -119,9 +119,9 @@ def _arms(
 ) -> Iterator[Arm]:
     fields = setting_fields(algorithm)
     floats = {name: values for name, values in axes.items() if name in fields and is_traced(fields[name])}
-    for static in _points({name: values for name, values in axes.items() if name not in floats}):
+    for static in points_of({name: values for name, values in axes.items() if name not in floats}):
         fixed = keywords | static
-        points = [{name: (static | point)[name] for name in axes} for point in _points(floats)]
+        points = [{name: (static | point)[name] for name in axes} for point in points_of(floats)]
         variants = tuple(
             Variant(
                 _name(label, relation, point), label, relation, point, fixed.get("constraints") == "ignore"
@@ -132,13 +132,9 @@ def _arms(
         yield Arm(label, algorithm, relations, fixed, floats, variants)
 
 
-def _points(grid: Grid) -> list[dict[str, Any]]:
-    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-
-
 def _name(label: str, relation: str | None, point: dict[str, Any]) -> str:
     base = label if relation is None else relation if label == "mocboa" else f"{label}/{relation}"
-    return f"{base}[{','.join(f'{name}={value}' for name, value in point.items())}]" if point else base
+    return variant_name(base, point)
 
 
 def _check_whole(entries: list[Arm | ImportedArm], grid: Grid, has_relations: bool) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..indicators.scores import competition_hv, is_exact, relative_hv_of_each, shared_frame
-from ..modelling.benchmark import Frame
+from ..modelling.benchmark import Frame, stored_frame
 from ..results.result import Result, load
 from ..search.program import HISTORY_POINTS
 from .distances import Distances
@@ -74,7 +74,7 @@ def _problem(
         facts = facts | {name: shown[name] for name in ("objective_names", "signs")}
     read_sets = functools.partial(_read_sets, matches, imported)
     if fixed := facts["frame"]:
-        frame: Frame | None = Frame(tuple(fixed["ideal"]), tuple(fixed["nadir"]), fixed["best_known_hv"])
+        frame: Frame | None = stored_frame(fixed)
     else:
         frame = shared_frame(sets for _, sets in read_sets(False))
     nadir, ignoring = facts["competition_nadir"], any(variant.ignores_constraints for variant in variants)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files import replacing
+from .arms import RUN_KEYS
 from .entries import blaming
 from .imported import Import
 from .kept_fronts import keep_runs, keep_true_front, true_front_key
@@ -17,7 +18,6 @@ from .study import Series, Study
 
 FORMAT, FORMAT_VERSION = "mocboa-jax study", 2
 FILE_NAME = "study.json"
-_SETTINGS = ("population", "archive", "evaluations", "iterations", "constraints", "dtype")
 
 
 def make_manifest(study: Study) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def not_a_manifest(folder: Path) -> InputError:
 
 def _settings(study: Study) -> dict[str, Any]:
     settings: dict[str, Any] = {}
-    for name in _SETTINGS:
+    for name in RUN_KEYS:
         value = _one(
             "competition" if series.arm.keywords.get(name) == "competition" else getattr(series.plan, name)
             for series in study.series

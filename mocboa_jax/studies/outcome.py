@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, some, unknown_name
 from ..modelling.benchmark import Frame
-from ..scoring.front_runs import some
 from .distances import Distances
 
 

@@ -73,9 +73,7 @@ def _fingerprint(space: Space, name: str, reference: Any, folder: Path) -> str:
 
 def _spaces(reference: Any, options: dict[str, Any], folder: Path) -> list[Space]:
     if names_user_file(reference):
-        for option in options:
-            raise InputError(f"{reference} takes no options, got {option}")
-        return [load_problem(reference, folder)]
+        return [load_problem(reference, folder, **options)]
     if isinstance(reference, str):
         return [get_problem(name, **options) for name in _suite_names(reference)]
     for option in options:

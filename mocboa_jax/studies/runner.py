@@ -1,7 +1,6 @@
 """Running cells one after another, while other threads compile the next ones."""
 
 import dataclasses
-import os
 import sys
 from collections import deque
 from collections.abc import Generator, Hashable, Sequence
@@ -12,10 +11,11 @@ from typing import NamedTuple
 import jax
 
 from ..engine.checkpoint import remove_checkpoint
+from ..engine.cores import usable_cores
 from ..engine.fitting import fit
 from ..engine.lanes import Lanes
-from ..engine.minimize import run_plan
 from ..engine.plan import Plan
+from ..engine.running import run_plan
 from ..engine.team import Team
 from ..errors import InputError, first_line
 from .cells import Cell
@@ -44,7 +44,7 @@ def run_cells(
     cells: Sequence[Cell], store: Store, team: Team, *, show_progress: bool
 ) -> Generator[Ended, None, None]:
     """Store each cell or its failure. The team shares the work, and so do others that use the folder."""
-    compilers = min(os.cpu_count() or 1, _MOST_COMPILERS)
+    compilers = min(usable_cores(), _MOST_COMPILERS)
     waiting, elsewhere = deque(with_shared_programs(cells)), []
     claimed: deque[_Claim] = deque()
     with ExitStack() as cleanup:

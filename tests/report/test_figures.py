@@ -9,7 +9,7 @@ from mocboa_jax.report.convergence import convergence_figure
 from mocboa_jax.report.panels import attainment_figure, attainment_surfaces, fronts_figure
 from mocboa_jax.report.problem_figure import problem_figure
 from mocboa_jax.report.rank_figure import critical_difference_figure, undivided_groups
-from mocboa_jax.report.selection import shown_variants
+from mocboa_jax.report.shown import shown_variants
 from mocboa_jax.results.plots.style import label
 from mocboa_jax.studies.outcome import Variant
 from mocboa_jax.studies.statistics_of_study import study_statistics

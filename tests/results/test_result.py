@@ -94,6 +94,14 @@ def test_names_reach_tables_and_plots_as_text(result):
     assert "&lt;b&gt;near" in result._repr_html_() and "<b>" not in result._repr_html_()
 
 
+def test_a_front_plots_its_own_points_and_says_what_is_maximised():
+    problem = mj.Problem(lambda x: [x[0], x[0] ** 2], [0], [1], maximize=[1])
+    front = mj.minimize(problem, "moead", seeds=2, iterations=0).combined_front()
+    (axes,) = front.plot().axes
+    np.testing.assert_array_equal(axes.lines[0].get_xydata(), front.f)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("f1", "f2 (max)")
+
+
 def test_the_summary_has_each_variants_statistics(result):
     (row,) = (line.split() for line in repr(result).splitlines() if line.startswith("sdr"))
     scores = 100 * (result.hypervolume[3] / result.hypervolume.max() - 1)

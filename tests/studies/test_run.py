@@ -98,7 +98,7 @@ def test_like_problems_share_a_program_and_keep_the_numbers_of_minimize(tmp_path
     def circle(x):
         return mj.Evaluation(x[:2], h=(x**2).sum() - 1)
 
-    names = ["rwmop1", "rwmop16", "rwmop4"]  # the second has two variables, the others four
+    names = ["rwmop1", "rwmop16", "rwmop5"]  # the second has two variables, the others four
     loose = mj.Problem(circle, [0] * 4, [1] * 4, tolerance=0.3, name="circle")
     problems, sizes = [*map(mj.get_problem, names), loose], {"population": 6, "evaluations": 300, "seeds": 2}
     before = compiler._compile.cache_info().misses

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...modelling.black_box.values import Tables, succeeded
-from ...modelling.space import Names, Sizes
+from ...modelling.evaluation import Names, Sizes
 
 
 class Answers:

@@ -11,13 +11,14 @@ from jax import Array
 
 from ...algorithms.base import JacobianRequest
 from ...errors import InputError
+from ...modelling.black_box.values import violation_of
 from ...modelling.derivatives import DIFFERENCES, Differences, derivative_of
+from ...modelling.evaluation import Names, Sizes
 from ...modelling.identity.reach import reach_of
 from ...modelling.kinds import Kinds, search_box
-from ...modelling.space import Names, Sizes
 from ...modelling.tracing import TracedFunction
 from ...operators.repair import Region, repair_steps
-from ...search.program import Inputs
+from ...search.program import NO_INPUTS
 from ...search.run import constraint_jacobians, decoded
 from ..compiler import compile_tuned
 from ..constraint_values import evaluating
@@ -30,13 +31,6 @@ _OVERSHOOT = 1e-3
 _AIM = 1e-6
 # A point without a call ranks behind all that had one, whatever their values.
 _FAR = 2.0**80
-
-
-def violation_of(constraints: np.ndarray, inequalities: int, tolerance: float) -> np.ndarray:
-    """`total_violation` on the host, of (points, g then h)."""
-    g, h = np.split(constraints, [inequalities], axis=1)
-    total = np.maximum(g, 0).sum(1) + np.maximum(np.abs(h) - tolerance, 0).sum(1)
-    return np.where(np.isnan(total), np.inf, total)
 
 
 def stand_ins(table: np.ndarray, excess: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,8 +110,7 @@ def _compiled(function: TracedFunction, kinds: Kinds, differences: Differences |
     (point, _), (_, inequalities, equalities) = function.arguments, function.sizes
 
     def repair(x: Array, lower: Array, upper: Array, is_integer: Array, tolerance: Array) -> Array:
-        inputs = Inputs._make([None] * len(Inputs._fields))
-        inputs = inputs._replace(lower=lower, upper=upper, is_integer=is_integer)
+        inputs = NO_INPUTS._replace(lower=lower, upper=upper, is_integer=is_integer)
         region = Region(lower, upper, is_integer, inequalities)
 
         def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -7,15 +7,16 @@ import moocore
 import numpy as np
 
 from ...errors import InputError
-from ...modelling.black_box.values import Tables, as_tables, succeeded
+from ...modelling.black_box.values import Tables, as_tables, succeeded, violation_of
+from ...modelling.evaluation import Evaluation
 from ...modelling.kinds import Kinds, as_stated
 from ...modelling.population import Population
-from ...modelling.space import Evaluation, Space
+from ...modelling.space import Space
 from ...results.result import Result
 from ...search.arguments import checked_points
 from ...selection import select_best
 from ..plan import Plan
-from .cheap import Cheap, violation_of
+from .cheap import Cheap
 from .logbook import keys_of
 
 SAME_FORM = "earlier must have the form that the function returns"

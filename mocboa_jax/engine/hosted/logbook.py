@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...modelling.space import Names, Sizes
+from ...modelling.evaluation import Names, Sizes
 from ...results.log import Log
 from ...results.storage import allocate
 from ..checkpoint import Checkpoint

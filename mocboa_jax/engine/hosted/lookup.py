@@ -5,11 +5,12 @@ import dataclasses
 
 import numpy as np
 
-from ...modelling.space import Sizes
+from ...modelling.black_box.values import violation_of
+from ...modelling.evaluation import Sizes
 from ...results.result import Result
 from ..constraint_values import with_constraints
 from ..plan import Plan
-from .cheap import Cheap, violation_of
+from .cheap import Cheap
 from .logbook import Logbook
 
 

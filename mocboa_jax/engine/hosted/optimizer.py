@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...modelling.black_box.values import as_tables
-from ...modelling.space import Evaluation, Space
+from ...modelling.evaluation import Evaluation
+from ...modelling.space import Space
 from ...results.result import Result
 from ..plan import make_plan
 from .stepwise import Stepwise

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ...modelling.derivatives import Differences
-from ...modelling.space import Evaluation
+from ...modelling.evaluation import Evaluation
 from ...search.turn import Request
 from .answers import Answers
 from .cheap import stand_ins

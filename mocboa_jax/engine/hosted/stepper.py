@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...modelling.derivatives import Differences
+from ...modelling.evaluation import Names, Sizes
 from ...modelling.kinds import as_stated, search_box
-from ...modelling.space import Names, Sizes
 from ..lanes import Lanes, first_populations
 from ..layout import guess_lane_bytes
 from ..limits import Allowance, steered

@@ -10,7 +10,7 @@ from jax import Array
 
 from ...algorithms.base import JacobianRequest
 from ...arrays.platforms import compiling_for
-from ...modelling.space import Evaluation
+from ...modelling.evaluation import Evaluation
 from ...search.program import Inputs, Ledger, Program, Record, empty_ledger, is_running, progress
 from ...search.turn import Request, Turn
 from ..compiler import compile_tuned

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...modelling.black_box.values import Tables
-from ...modelling.space import Names, Sizes
+from ...modelling.evaluation import Names, Sizes
 from ...results.result import Result
 from ..checkpoint import Checkpoint
 from ..collect import Collector, finished_arrays

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..declared import Declared
-from ..space import Evaluation
+from ..evaluation import Evaluation
 from ..variables import Binary, Choice, Integer, Permutation, Real, Variable
 from .calls import Call
 from .problem import BlackBoxProblem

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, unknown_name, whole_number
+from ..evaluation import Evaluation
 from ..identity.reach import Reach, reach_of
-from ..space import DIFFERENCE_STEP, Evaluation, Space
+from ..space import DIFFERENCE_STEP, KEYWORDS, Space
 from .calls import Call
 from .values import Tables, as_tables, joined
 
@@ -169,6 +170,6 @@ def _checked_timeout(timeout: Any, workers: Any) -> float | None:
 
 _KEYWORDS = (
     *("batch", "workers", "timeout", "remember", "cheap_constraints", "difference_step", "version"),
-    *("variables", "name", "integer", "maximize", "tolerance"),
-    *("variable_names", "objective_names", "benchmark"),
+    *KEYWORDS,
+    "benchmark",
 )

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ..evaluation import Evaluation, Names, Sizes
 from ..shapes import as_evaluation, as_vector, real_numbers, unnamed
-from ..space import Evaluation, Names, Sizes
 
 
 class Tables(Evaluation):
@@ -77,6 +77,13 @@ def joined(answers: Sequence[Tables], source: str) -> Tables:
 def succeeded(tables: Evaluation) -> np.ndarray:
     """A mask of the points whose objectives and violation are finite."""
     return np.isfinite(tables.f).all(1) & (tables.g < np.inf).all(1) & np.isfinite(tables.h).all(1)
+
+
+def violation_of(constraints: np.ndarray, inequalities: int, tolerance: float) -> np.ndarray:
+    """`total_violation` on the host, of (points, g then h)."""
+    g, h = np.split(constraints, [inequalities], axis=1)
+    total = np.maximum(g, 0).sum(1) + np.maximum(np.abs(h) - tolerance, 0).sum(1)
+    return np.where(np.isnan(total), np.inf, total)
 
 
 def _as_table(part: Any, letter: str, source: str, points: int) -> np.ndarray:
