@@ -1,10 +1,15 @@
 """Drawing in a second process, which loads matplotlib while this one loads JAX and compiles."""
 
+import contextlib
 import pickle
 import subprocess
 import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
+
+from ..files import naming
 
 
 class Painter:
@@ -20,11 +25,15 @@ class Painter:
         self._process.kill()
         self._process.communicate()
 
-    def draw(self, path: Path, *arguments: Any) -> None:
-        """Save `plot_fronts(*arguments)` as a PNG file."""
-        self._process.communicate(pickle.dumps((path.absolute(), *arguments)))
-        if self._process.returncode:
-            _draw(path, *arguments)  # here, where an error shows
+    @contextlib.contextmanager
+    def drawing(self, path: Path, *arguments: Any) -> Iterator[None]:
+        """Save `plot_fronts(*arguments)` as a PNG file, while the block runs."""
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(self._process.communicate, pickle.dumps((path.absolute(), *arguments)))
+            yield
+        if self._process.returncode != 0:
+            with naming(path):
+                _draw(path, *arguments)  # here, where an error shows
 
 
 def _draw(path: Path, *arguments: Any) -> None:

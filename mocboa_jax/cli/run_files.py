@@ -43,6 +43,7 @@ def write_run(result: Result, folder: Path, painter: Painter) -> None:
     with ExitStack() as stack:
         names = [name for name in reversed(_FILES) if name != _LOG or result.log]
         paths = {name: stack.enter_context(replacing(folder / name)) for name in names}
+        stack.enter_context(painter.drawing(paths["fronts.png"], *result._plotted()))
         result.save(paths["result.npz"])
         # A benchmark's columns stay x1.. and f1.., as other tools expect them.
         _write_csv(
@@ -52,8 +53,6 @@ def write_run(result: Result, folder: Path, painter: Painter) -> None:
         _write_csv(paths["history.csv"], tables.history(result))
         if result.log:
             _write_csv(paths[_LOG], tables.evaluations(result))
-        with naming(paths["fronts.png"]):
-            painter.draw(paths["fronts.png"], *result._plotted())
         frame = result.frame and vars(result.frame)
         described = {"format": FORMAT, "version": FORMAT_VERSION, **result.info, "frame": frame}
         described["frame_is_fixed"] = result.frame_is_fixed

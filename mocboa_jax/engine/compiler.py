@@ -17,11 +17,16 @@ from .loop import Batch, Loop, lane_axes
 
 _PROGRAMS_KEPT = 32
 
+_SKIPPED_PASSES = (
+    # A chunk has one core and its operations take microseconds, so splitting them costs more than it saves.
+    "cpu-parallel-task-assigner",
+    "tree_reduction_rewriter",
+    "cse_barrier_expander",  # it would drop the barriers of `fusion.once`
+    "small-while-loop-hoisting",  # JAX 0.12 would make the whole run one kernel, which is slow to compile
+)
 _CPU_OPTIONS = {
-    # A chunk has one core and its operations take microseconds, so splitting them or handing them
-    # to a library costs more than it saves. The last pass would drop the barriers of `fusion.once`.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter,cse_barrier_expander",
-    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
+    "xla_cpu_experimental_ynn_fusion_type": "",  # nor does it pay to hand so little to a library
     # These two halve the time to compile, and the loop runs no slower.
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,

@@ -3,9 +3,11 @@
 A search keeps only their sum: carrying them through every selection would slow each iteration.
 """
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -61,22 +63,35 @@ def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
     """A JAX problem's constraints, computed afresh. The search is over, so its budget does not pay."""
 
     def at(x: np.ndarray, _: Any = None) -> np.ndarray:
-        dtype, count = function.arguments[0].dtype, sum(function.sizes[1:])
-        size = 1 if function.has_callbacks else max(_VALUES_AT_ONCE // x.shape[1], 1)
+        dtype, count, size = function.arguments[0].dtype, sum(function.sizes[1:]), _batch_size(function)
         batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))
         with jax.enable_x64(dtype == np.float64):
-            compiled, leaves = _compiled(function, size), jax.tree.leaves(data)
+            compiled, leaves = _compiled(function), jax.tree.leaves(data)
             return np.array([compiled(batch, leaves) for batch in batches]).reshape(-1, count)[: len(x)]
 
     return at
 
 
+@contextlib.contextmanager
+def compiling_aside(function: TracedFunction) -> Iterator[None]:
+    """Prepare `evaluating` during the block, as tracing the search leaves a core idle."""
+    with ThreadPoolExecutor(1) as pool:
+        if any(function.sizes[1:]):
+            pool.submit(_compiled, function)  # an error shows when the program is needed
+        yield
+
+
+def _batch_size(function: TracedFunction) -> int:
+    return 1 if function.has_callbacks else max(_VALUES_AT_ONCE // function.arguments[0].size, 1)
+
+
 @functools.lru_cache(maxsize=64)
-def _compiled(function: TracedFunction, size: int) -> Any:
+def _compiled(function: TracedFunction) -> Any:
     point, data = function.arguments
 
     def constraints(x: jax.Array, leaves: list[Any]) -> jax.Array:
         return jnp.concatenate(function.call_rows(x, leaves)[1:], axis=1)
 
-    lowered = jax.jit(constraints).lower(shapes_of(np.zeros((size, *point.shape))), jax.tree.leaves(data))
-    return compile_tuned(lowered, jax.default_backend())
+    with jax.enable_x64(point.dtype == np.float64):
+        points = shapes_of(np.zeros((_batch_size(function), *point.shape)))
+        return compile_tuned(jax.jit(constraints).lower(points, jax.tree.leaves(data)), jax.default_backend())

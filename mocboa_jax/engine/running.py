@@ -21,7 +21,7 @@ from ..results.result import Result
 from ..results.wide_box import warn_of_wide_box
 from .checkpoint import Checkpoint
 from .collect import Collector
-from .constraint_values import evaluating, with_constraints
+from .constraint_values import compiling_aside, evaluating, with_constraints
 from .driver import Driver
 from .hosted.black_box_loop import run_black_box
 from .lanes import Lanes, first_populations
@@ -124,7 +124,9 @@ def _run_compiled(
             return says_stop(callback(so_far if instances else so_far[0]))
 
     with jax.enable_x64(plan.dtype == "float64"):
-        driver = Driver(lanes, team, checkpoint, save_every, allowance)
+        assert plan.function
+        with compiling_aside(plan.function):
+            driver = Driver(lanes, team, checkpoint, save_every, allowance)
         compiled = time.monotonic()
         with progress_bar(plan.problem.name, progress) as bar:
             driver.run(collector, bar, None if callback is None else show)

@@ -40,6 +40,18 @@ def test_forty_runs_are_one_trace_and_other_numbers_need_no_other(traces, monkey
     assert (result.evaluations == 3000).all() and (other.evaluations == 777).all()
 
 
+def test_xla_does_not_make_the_whole_run_one_kernel(monkeypatch):
+    texts, compile_tuned = [], compiler.compile_tuned
+
+    def recorded(*arguments):
+        texts.append((executable := compile_tuned(*arguments)).as_text())
+        return executable
+
+    monkeypatch.setattr(compiler, "compile_tuned", recorded)
+    mj.minimize("zdt1", "nsga2", seeds=1, population=14, iterations=1)
+    assert " while(" in texts[0] and "small_call" not in texts[0]
+
+
 def test_a_run_depends_on_its_seed_and_not_on_its_place_in_a_batch():
     alone = mj.minimize(problem, **SMALL | {"seeds": [7, 1]})
     crowd = mj.minimize(problem, **SMALL | {"seeds": 13}, relations=["sdr", "epsilon"])
