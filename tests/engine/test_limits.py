@@ -53,7 +53,7 @@ def clock(monkeypatch):
 
 @pytest.fixture
 def chunks_in_turn(monkeypatch):
-    monkeypatch.setattr(layout, "_cores", lambda: 1)
+    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
     monkeypatch.setattr(layout, "_CPU_RUNS", 1)
     monkeypatch.setattr(watcher, "_PAUSE_SECONDS", 0)
 

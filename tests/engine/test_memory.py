@@ -30,7 +30,7 @@ springs = mj.Problem(lambda x: [x.sum(), jnp.linalg.solve(1 + jnp.diag(x), x**0)
 
 @pytest.fixture(autouse=True)
 def one_core(monkeypatch):
-    monkeypatch.setattr(layout, "_cores", lambda: 1)
+    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def traces(monkeypatch):
 
 def test_forty_runs_are_one_trace_and_other_numbers_need_no_other(traces, monkeypatch):
     monkeypatch.setattr(layout, "_CPU_RUNS", 40)
-    monkeypatch.setattr(layout, "_cores", lambda: 1)
+    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
     compiler._compile.cache_clear()
     result = mj.minimize("rwmop1", evaluations=3000)
     assert traces == [(4, 10)]
