@@ -1,6 +1,6 @@
 """Measure MOEA/D's choices: a generation at once against one child at a time, and the decomposition.
 
-It writes experiments/results/baseline_moead.csv: the median relative hypervolume of 10 seeds, at
+It writes experiments/results/baseline_moead.csv: the mean relative hypervolume of 10 seeds, at
 50 agents and 30,000 evaluations.
 """
 
@@ -40,7 +40,7 @@ def main() -> None:
     rows = [",".join(["problem", *FORMS])]
     for problem in ("zdt1", "zdt3", "dtlz2", "rwmop1"):
         results = (mj.minimize(problem, form, seeds=10, population=POPULATION) for form in FORMS.values())
-        rows.append(",".join([problem, *(f"{np.median(result.hypervolume):.4f}" for result in results)]))
+        rows.append(",".join([problem, *(f"{np.mean(result.hypervolume):.4f}" for result in results)]))
         print(rows[-1], flush=True)
     TABLE.write_text("\n".join(rows) + "\n")
 

@@ -1,7 +1,7 @@
 """Compare the hypervolume of our NSGA-II, SPEA2 and MOEA/D with that of pymoo's, at equal settings.
 
 It first makes any pymoo run that experiments/results/baseline_pymoo.csv lacks, then writes
-baseline_quality.csv beside it. It exits with 1 if a median of ours is over 1% below pymoo's.
+baseline_quality.csv beside it. It exits with 1 if a mean of ours is over 1% below pymoo's.
 """
 
 import sys
@@ -23,8 +23,8 @@ def main() -> int:
         result = mj.minimize(
             problem, name, seeds=peer.SEEDS, population=peer.POPULATION, evaluations=peer.EVALUATIONS
         )
-        ours = np.median(result.hypervolume)
-        theirs = np.median([finished[name, problem, seed] for seed in range(peer.SEEDS)])
+        ours = np.mean(result.hypervolume)
+        theirs = np.mean([finished[name, problem, seed] for seed in range(peer.SEEDS)])
         differences.append(ours / theirs - 1)
         rows.append(f"{name},{problem},{ours:.4f},{theirs:.4f},{100 * differences[-1]:+.2f}")
         print(rows[-1], flush=True)

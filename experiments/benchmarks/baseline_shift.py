@@ -1,6 +1,6 @@
 """Measure what CBOA and MOCBOA lose when the optimum is moved away from the origin and the bounds.
 
-It writes experiments/results/baseline_shift.csv: medians of 10 seeds, at 50 agents and 30,000
+It writes experiments/results/baseline_shift.csv: means of 10 seeds, at 50 agents and 30,000
 evaluations, of the best value for CBOA and of the relative hypervolume for the others.
 """
 
@@ -15,16 +15,16 @@ CASES = [("cboa", problem) for problem in ("sphere", "rosenbrock", "rastrigin", 
 CASES += [(name, problem) for problem in ("zdt1", "zdt4", "dtlz2") for name in ("mocboa", "nsga2")]
 
 
-def median_score(name: str, problem: str, shift: bool) -> float:
+def mean_score(name: str, problem: str, shift: bool) -> float:
     options = {"relations": ["pareto"]} if name == "mocboa" else {}
     result = mj.minimize(mj.get_problem(problem, shift=shift), name, seeds=10, **options)
-    return np.median(result.f[0, :, 0, 0] if name == "cboa" else result.hypervolume)
+    return np.mean(result.f[0, :, 0, 0] if name == "cboa" else result.hypervolume)
 
 
 def main() -> None:
     rows = ["algorithm,problem,plain,shifted"]
     for name, problem in CASES:
-        plain, shifted = (median_score(name, problem, shift) for shift in (False, True))
+        plain, shifted = (mean_score(name, problem, shift) for shift in (False, True))
         rows.append(f"{name},{problem},{plain:.3g},{shifted:.3g}")
         print(rows[-1], flush=True)
     TABLE.write_text("\n".join(rows) + "\n")

@@ -34,15 +34,19 @@ def timed_command(study: str, out: Path) -> tuple[float, int]:
 
 
 def measure(name: str, out: Path, every: int) -> dict[str, object]:
+    study = make_study(name)
+    plan, problems = study.series[0].plan, study.problems[::every]
+
+    def peer_times() -> list[float]:
+        return [
+            pymoo_seconds(one.space, 1, "nsga2", plan.population, plan.evaluations)[0] for one in problems
+        ]
+
+    before = peer_times()  # and again after the study, as a machine's speed drifts
     seconds, runs = timed_command(name, out)
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    sample = before + peer_times()
     again, runs_again = timed_command(name, out)
-    study = make_study(name)
-    plan = study.series[0].plan
-    sample = [
-        pymoo_seconds(problem.space, 1, "nsga2", plan.population, plan.evaluations)[0]
-        for problem in study.problems[::every]
-    ]
     in_sequence = statistics.mean(sample) * runs
     return {
         "study": name,
@@ -54,6 +58,7 @@ def measure(name: str, out: Path, every: int) -> dict[str, object]:
         "runs_again": runs_again,
         "pymoo_runs_timed": len(sample),
         "pymoo_seconds_a_run": round(statistics.mean(sample), 2),
+        "pymoo_seconds_a_run_before": round(statistics.mean(before), 2),
         "pymoo_seconds_in_sequence": round(in_sequence),
         "times_faster": round(in_sequence / seconds, 1),
         "cores": os.cpu_count(),

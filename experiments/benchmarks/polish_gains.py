@@ -25,7 +25,7 @@ def main() -> None:
         polished = mj.polish(problem, short)
         print(
             f"| {problem.name} | {problem.sizes.objectives} | {sum(problem.sizes[1:])} "
-            f"| {np.median(short.hypervolume):.3f} | {np.median(polished.hypervolume):.3f} "
+            f"| {np.mean(short.hypervolume):.3f} | {np.mean(polished.hypervolume):.3f} "
             f"| {np.max(polished.info['polish']['evaluations']):,} |",
             flush=True,
         )
