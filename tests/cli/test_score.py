@@ -11,7 +11,6 @@ from mocboa_jax.cli.run_files import _write_csv
 from mocboa_jax.indicators.scores import competition_hv, relative_hv
 from mocboa_jax.modelling.loading import load_problem
 from mocboa_jax.results import tables
-from mocboa_jax.scoring import front_checks
 
 PROBLEMS = """
 import jax.numpy as jnp
@@ -70,7 +69,7 @@ def score(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("problem", ["traced", "black_box"])
 def test_variables_are_evaluated_afresh(score, monkeypatch, problem):
-    monkeypatch.setattr(front_checks, "_VALUES_AT_ONCE", 9)  # several batches, the last overlapping
+    monkeypatch.setattr("mocboa_jax.modelling.problem._VALUES_AT_ONCE", 9)  # several batches
     [row], notes = score(SHOP, f"mine.py:{problem}", "--reference", "4,0")
     counts = {"points": 8, "out_of_bounds": 1, "failed": 1, "infeasible": 2, "dominated": 1, "scored": 3}
     assert row == counts | {"hypervolume": 7}
@@ -196,7 +195,7 @@ def test_no_point_scores_zero(score, problem, content):
         ("1,2\n", ["mine.py:traced", "--columns", "x"], "names 3 columns, but the file has 2"),
         ("1,2\n", ["mine.py:traced", "--encoding", "runic"], "unknown --encoding"),
         ("# f1 f2\n1 2\n# f2 f1\n3 4\n", ["mine.py:traced"], "line 3 has the columns of line 1 in another"),
-        ("1,2\n", ["zdt1", "--option", "shift"], "--option takes NAME=VALUE"),
+        ("1,2\n", ["zdt1", "--option", "shift"], "--option: expected NAME=VALUE"),
         ("1,2\n", ["mine.py:traced", "--skip", "-1"], "--skip must be from 0"),
         ("x1,x2,x3\n0,0,0\n", ["mine.py:black_box"], "failed on every point, first with ArithmeticError"),
     ],

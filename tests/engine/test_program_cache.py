@@ -51,7 +51,9 @@ def test_a_loop_is_stored_once_and_serves_another_host_and_folder(tmp_path):
         1,
     ]
     finish(start_command(*words, MOCBOA_CACHE=str(tmp_path / "here")))
-    assert [path.name[:5] for path in (tmp_path / "here").glob("*")] == ["loop-"]
+    # JAX keeps the program for the constraints, if that was slow to compile.
+    kept = [path.name[:5] for path in (tmp_path / "here").iterdir() if "constraints" not in path.name]
+    assert kept == ["loop-"]
     moved = (tmp_path / "here").rename(tmp_path / "there")
     elsewhere = (
         "import platform, mocboa_jax.engine.loop as m; platform.node = lambda: 'b'; del m.Loop.advance"

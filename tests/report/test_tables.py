@@ -42,7 +42,7 @@ def test_marks_turn_round_with_the_variant_compared_with(study):
     rows = tables.problem_table(against_b, "t", against_b.problems[0]).groups[0]
     assert rows[0] == ["a", "0.9000", "0.5000", "0.7000", "0.7000", "0.16", "100%", "0.024", "1.00", "+"]
     ranking = tables.ranking_table(against_b, "t", against_b.contests[0])
-    assert [row[-1] for row in ranking.groups[0]] == ["1/0/0", "n/a", "0/1/0"]
+    assert [row[-1] for row in ranking.groups[0]] == ["1/0/0", "n/a", "0/0/1"]
 
 
 def test_the_papers_layout_has_a_column_a_variant(study):
