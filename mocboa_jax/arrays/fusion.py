@@ -36,6 +36,11 @@ def apart(function: Callable[[Any], Tree]) -> Callable[[Any], Tree]:
     return lambda argument: once(function(once(argument)))
 
 
+def can_keep_apart() -> bool:
+    """Whether the program that is being traced may be for a CPU, the only place where `apart` acts."""
+    return target() in ("cpu", None)
+
+
 def pinned(values: Tree) -> Tree:
     """Floats that will be compared in pairs, stored on an accelerator. A CPU has `once`.
 

@@ -10,6 +10,7 @@ from jax import Array
 
 from ..algorithms.base import JacobianRequest
 from ..arrays.batching import in_any_run
+from ..arrays.fusion import can_keep_apart
 from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
@@ -80,7 +81,7 @@ class Run:
     @stage("evaluation")
     def _evaluate(self, x: Array, inputs: Inputs) -> Evaluation:
         x = decoded(x, self.program.kinds, inputs)
-        if self.program.takes_jacobians:
+        if self.program.takes_jacobians or not can_keep_apart():  # condensing would cost a GPU a kernel
             assert isinstance(self.function, TracedFunction)
             return self.function.call_rows(x, inputs.data)
         return condensed(self.function, x, inputs.data, inputs.tolerance)
