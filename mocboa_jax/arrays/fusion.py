@@ -31,16 +31,6 @@ def once(values: Tree) -> Tree:
     return jax.tree.map(jax.lax.optimization_barrier, values) if target() == "cpu" else values
 
 
-def apart(function: Callable[[Any], Tree]) -> Callable[[Any], Tree]:
-    """On a CPU, nothing around `function` is fused into it, so it rounds alike in any program."""
-    return lambda argument: once(function(once(argument)))
-
-
-def can_keep_apart() -> bool:
-    """Whether the program that is being traced may be for a CPU, the only place where `apart` acts."""
-    return target() in ("cpu", None)
-
-
 def pinned(values: Tree) -> Tree:
     """Floats that will be compared in pairs, stored on an accelerator. A CPU has `once`.
 

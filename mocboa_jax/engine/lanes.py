@@ -3,7 +3,6 @@
 A lane is one seed at one point of the grid on one instance of the problem. All relations share it.
 """
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,6 @@ import numpy as np
 
 from ..operators.pcg import host_uniforms
 from ..search.program import Inputs, Program
-from ..search.run import Run
 from .loop import Loop
 from .plan import Plan
 
@@ -33,10 +31,7 @@ class Lanes:
 
     @property
     def loop(self) -> Loop:
-        run, siblings = self.plan.run, self.plan.siblings
-        if siblings:
-            run = Run(dataclasses.replace(run.program, sizes=siblings.sizes), siblings)
-        return Loop(run, self.instances is not None)
+        return Loop(self.plan.run, self.instances is not None)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -57,8 +52,6 @@ class Lanes:
         if self.instances is not None:
             data = jax.tree.map(lambda *leaves: np.stack(leaves), *(self.instances[i] for i in instances))
             shared = shared._replace(data=data)
-        if plan.siblings:
-            shared = shared._replace(data=np.int32(plan.siblings.functions.index(plan.function)))
         settings = [plan.numbers | plan.grid_points[point] for point in points]
         return shared._replace(
             seed=np.array([(seed, 0) for seed in seeds], np.uint32),

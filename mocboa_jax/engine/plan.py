@@ -15,7 +15,6 @@ from ..algorithms.settings import setting_fields
 from ..errors import InputError
 from ..modelling.evaluation import Sizes
 from ..modelling.identity.reach import reach_of
-from ..modelling.siblings import Siblings
 from ..search import arguments
 from ..search.own_code import own_parts
 from ..search.program import Program
@@ -34,7 +33,6 @@ class Plan(Setup):
     seeds: tuple[int, ...]
     seconds: float | None = None
     stall: float | None = None
-    siblings: Siblings | None = None  # if given, the problem is compiled as one of these
 
     def program(self, sizes: Sizes) -> Program:
         return dataclasses.replace(super().program(sizes), is_watched=bool(self.seconds or self.stall))

@@ -10,13 +10,11 @@ from jax import Array
 
 from ..algorithms.base import JacobianRequest
 from ..arrays.batching import in_any_run
-from ..arrays.fusion import can_keep_apart
 from ..arrays.loops import loop_from
 from ..arrays.stages import stage
 from ..modelling.derivatives import Differences, derivative_of
 from ..modelling.evaluation import Evaluation
 from ..modelling.kinds import Kinds
-from ..modelling.siblings import Siblings, condensed
 from ..modelling.tracing import TracedFunction
 from .program import Inputs, Ledger, Program, RunState, empty_ledger, is_running
 from .turn import Turn
@@ -27,7 +25,7 @@ class Run:
     """A program with its problem's function. Equal runs share one compilation."""
 
     program: Program
-    function: TracedFunction | Siblings
+    function: TracedFunction
 
     def start(self, inputs: Inputs) -> RunState:
         """The state before iteration 0, which evaluates the first population."""
@@ -69,7 +67,6 @@ class Run:
 
     def _move(self, turn: Turn, search: Any, ledger: Ledger) -> tuple[Any, Ledger]:
         if self.program.takes_jacobians:
-            assert isinstance(self.function, TracedFunction)
             request, ledger = turn.request_jacobians(search, ledger)
             jacobians, failures = constraint_jacobians(
                 self.function, self.program.kinds, self.program.differences, request, turn.inputs
@@ -80,11 +77,7 @@ class Run:
 
     @stage("evaluation")
     def _evaluate(self, x: Array, inputs: Inputs) -> Evaluation:
-        x = decoded(x, self.program.kinds, inputs)
-        if self.program.takes_jacobians or not can_keep_apart():  # condensing would cost a GPU a kernel
-            assert isinstance(self.function, TracedFunction)
-            return self.function.call_rows(x, inputs.data)
-        return condensed(self.function, x, inputs.data, inputs.tolerance)
+        return self.function.call_rows(decoded(x, self.program.kinds, inputs), inputs.data)
 
 
 def decoded(x: Array, kinds: Kinds, inputs: Inputs) -> Array:

@@ -1,12 +1,12 @@
 """Running cells one after another, while other threads compile the next ones."""
 
-import dataclasses
 import sys
-from collections import deque
-from collections.abc import Generator, Hashable, Sequence
+import threading
+from collections import defaultdict, deque
+from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -19,12 +19,10 @@ from ..engine.running import run_plan
 from ..engine.team import Team
 from ..errors import InputError, first_line
 from .cells import Cell
-from .sharing import with_shared_programs
 from .store import Store
 
 # Tracing holds Python's lock for a part of each compilation, so more threads gain nothing.
 _MOST_COMPILERS = 4
-_MOST_CLAIMS = 48  # each holds a file open, and keeps its cell from other processes
 
 
 class Ended(NamedTuple):
@@ -33,30 +31,21 @@ class Ended(NamedTuple):
     error: str | None = None
 
 
-class _Claim(NamedTuple):
-    cell: Cell
-    lock: ExitStack
-    program: Hashable
-    compiled: Future
-
-
 def run_cells(
     cells: Sequence[Cell], store: Store, team: Team, *, show_progress: bool
 ) -> Generator[Ended, None, None]:
     """Store each cell or its failure. The team shares the work, and so do others that use the folder."""
     compilers = min(usable_cores(), _MOST_COMPILERS)
-    waiting, elsewhere = deque(with_shared_programs(cells)), []
-    claimed: deque[_Claim] = deque()
+    waiting, elsewhere = deque(cells), []
+    claimed: deque[tuple[Cell, ExitStack, Future]] = deque()
+    one_at_a_time: dict[Any, threading.Lock] = defaultdict(threading.Lock)
     with ExitStack() as cleanup:
         pool = ThreadPoolExecutor(compilers)
         cleanup.callback(pool.shutdown, cancel_futures=True)
         while waiting or claimed:
             team.check()
             # Towards the end, a process claims no more than leaves the others as much.
-            while len(waiting) > (team.size - 1) * len(claimed) and len(claimed) < _MOST_CLAIMS:
-                compiling = {claim.program: claim.compiled for claim in claimed}
-                if len(compiling) > compilers + 1:
-                    break
+            while waiting and len(claimed) <= compilers + 1 and len(waiting) > (team.size - 1) * len(claimed):
                 cell = waiting.popleft()
                 if not team.claim(cell.name):
                     yield Ended(cell, computed=False)
@@ -67,13 +56,12 @@ def run_cells(
                     yield Ended(cell, computed=False)
                 else:
                     cleanup.callback(lock.close)
-                    program = _program(cell)
-                    compiled = compiling.get(program) or pool.submit(_compile, cell.plan)
-                    claimed.append(_Claim(cell, lock, program, compiled))
+                    # Cells that share a program wait for its one compilation.
+                    turn = one_at_a_time[id(cell.plan.problem), type(cell.plan.algorithm)]
+                    claimed.append((cell, lock, pool.submit(_compile, cell.plan, turn)))
             if claimed:
-                cell, lock, _, compiled = claimed[0]
-                if compiled.exception():  # alone, a cell meets only an error of its own, and reports that
-                    cell = dataclasses.replace(cell, plan=dataclasses.replace(cell.plan, siblings=None))
+                cell, lock, compiled = claimed[0]
+                compiled.exception()  # only a wait: the run meets the same error and reports it
                 ended = _run(cell, store, show_progress)
                 lock.close()
                 claimed.popleft()
@@ -84,16 +72,10 @@ def run_cells(
         yield ended
 
 
-def _program(cell: Cell) -> Hashable:
-    """Cells that agree in this wait for one compilation."""
-    plan = cell.plan
-    return (Lanes.of(plan).loop, plan.dtype, len(plan.relations), cell.runs) if plan.function else cell
-
-
-def _compile(plan: Plan) -> None:
+def _compile(plan: Plan, turn: threading.Lock) -> None:
     """Put the plan's program among those that the engine keeps, which are the last few dozen."""
     if plan.function:
-        with jax.enable_x64(plan.dtype == "float64"):
+        with turn, jax.enable_x64(plan.dtype == "float64"):
             fit(Lanes.of(plan), tuple(jax.local_devices()))
 
 

@@ -10,7 +10,6 @@ import pytest
 from small_studies import SMALL, arrays_of
 
 import mocboa_jax as mj
-from mocboa_jax.engine import compiler
 from mocboa_jax.studies import cells, runner
 from mocboa_jax.studies.outcome import Gap
 
@@ -92,22 +91,6 @@ def test_sixteen_epsilons_compile_once(tmp_path):
     sizes = [len(outcome.problems[0].front(variant.name, 0).f) for variant in outcome.variants]
     assert len(sizes) == 16
     assert sizes[0] > sizes[-1]
-
-
-def test_like_problems_share_a_program_and_keep_the_numbers_of_minimize(tmp_path):
-    def circle(x):
-        return mj.Evaluation(x[:2], h=(x**2).sum() - 1)
-
-    names = ["rwmop1", "rwmop16", "rwmop5"]  # the second has two variables, the others four
-    loose = mj.Problem(circle, [0] * 4, [1] * 4, tolerance=0.3, name="circle")
-    problems, sizes = [*map(mj.get_problem, names), loose], {"population": 6, "evaluations": 300, "seeds": 2}
-    before = compiler._compile.cache_info().misses
-    outcome = mj.run_study(SMALL | sizes, tmp_path, problems=problems)
-    assert compiler._compile.cache_info().misses - before == 2
-    for problem in problems[2:]:
-        alone = mj.minimize(problem, "moead", **sizes).front(seed=1)
-        assert len(alone.f)
-        np.testing.assert_array_equal(outcome.problem(problem.name).front("moead", 1)[1], alone.f)
 
 
 def test_a_damaged_cell_is_a_gap_and_is_computed_again(tmp_path, computed):
