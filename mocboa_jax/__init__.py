@@ -7,36 +7,36 @@ if TYPE_CHECKING:
     from .algorithms.base import Algorithm as Algorithm
     from .algorithms.base import Task as Task
     from .algorithms.settings import setting as setting
+    from .analysis.polish import polish as polish
+    from .api import compile_for as compile_for
+    from .api import minimize as minimize
+    from .api import minimize_each as minimize_each
+    from .blackbox.optimizer import Optimizer as Optimizer
+    from .core.search import Search as Search
     from .dominance.relation import Candidates as Candidates
     from .dominance.relation import Relation as Relation
-    from .engine.hosted.optimizer import Optimizer as Optimizer
-    from .engine.minimize import compile_for as compile_for
-    from .engine.minimize import minimize as minimize
-    from .engine.minimize import minimize_each as minimize_each
     from .errors import InputError as InputError
     from .indicators.hypervolume import hypervolume as hypervolume
     from .indicators.igd import igd_plus as igd_plus
-    from .modelling.benchmark import Benchmark as Benchmark
-    from .modelling.benchmark import Frame as Frame
-    from .modelling.black_box.from_pymoo import from_pymoo as from_pymoo
-    from .modelling.black_box.problem import BlackBoxProblem as BlackBoxProblem
-    from .modelling.evaluation import Evaluation as Evaluation
-    from .modelling.population import Population as Population
-    from .modelling.problem import Problem as Problem
-    from .modelling.registry import SuiteEntry as SuiteEntry
-    from .modelling.registry import get_problem as get_problem
-    from .modelling.space import Space as Space
-    from .modelling.variables import Binary as Binary
-    from .modelling.variables import Choice as Choice
-    from .modelling.variables import Integer as Integer
-    from .modelling.variables import Permutation as Permutation
-    from .modelling.variables import Real as Real
-    from .polishing.polish import polish as polish
+    from .problem.benchmark import Benchmark as Benchmark
+    from .problem.benchmark import Frame as Frame
+    from .problem.black_box.from_pymoo import from_pymoo as from_pymoo
+    from .problem.black_box.problem import BlackBoxProblem as BlackBoxProblem
+    from .problem.evaluation import Evaluation as Evaluation
+    from .problem.population import Population as Population
+    from .problem.problem import Problem as Problem
+    from .problem.registry import SuiteEntry as SuiteEntry
+    from .problem.registry import get_problem as get_problem
+    from .problem.space import Space as Space
+    from .problem.variables import Binary as Binary
+    from .problem.variables import Choice as Choice
+    from .problem.variables import Integer as Integer
+    from .problem.variables import Permutation as Permutation
+    from .problem.variables import Real as Real
     from .report.write import write_report as write_report
     from .results.front import Front as Front
     from .results.result import Result as Result
     from .results.result import load as load
-    from .search.search import Search as Search
     from .selection.crowding import crowding_distance as crowding_distance
     from .selection.sorting import non_dominated_sort as non_dominated_sort
     from .selection.survival import select_best as select_best
@@ -48,39 +48,39 @@ __version__ = "0.1.0"
 # Imported on first use, so that `mocboa --help` does not wait for JAX.
 _HOMES = {
     "Algorithm": "algorithms.base",
-    "Benchmark": "modelling.benchmark",
-    "Binary": "modelling.variables",
-    "Choice": "modelling.variables",
-    "Integer": "modelling.variables",
-    "Permutation": "modelling.variables",
-    "Real": "modelling.variables",
-    "BlackBoxProblem": "modelling.black_box.problem",
+    "Benchmark": "problem.benchmark",
+    "Binary": "problem.variables",
+    "Choice": "problem.variables",
+    "Integer": "problem.variables",
+    "Permutation": "problem.variables",
+    "Real": "problem.variables",
+    "BlackBoxProblem": "problem.black_box.problem",
     "Candidates": "dominance.relation",
-    "Evaluation": "modelling.evaluation",
-    "Frame": "modelling.benchmark",
+    "Evaluation": "problem.evaluation",
+    "Frame": "problem.benchmark",
     "Front": "results.front",
     "InputError": "errors",
-    "Optimizer": "engine.hosted.optimizer",
-    "Population": "modelling.population",
-    "Problem": "modelling.problem",
+    "Optimizer": "blackbox.optimizer",
+    "Population": "problem.population",
+    "Problem": "problem.problem",
     "Relation": "dominance.relation",
     "Result": "results.result",
-    "Search": "search.search",
-    "Space": "modelling.space",
-    "SuiteEntry": "modelling.registry",
+    "Search": "core.search",
+    "Space": "problem.space",
+    "SuiteEntry": "problem.registry",
     "Task": "algorithms.base",
-    "compile_for": "engine.minimize",
+    "compile_for": "api",
     "crowding_distance": "selection.crowding",
-    "from_pymoo": "modelling.black_box.from_pymoo",
-    "get_problem": "modelling.registry",
+    "from_pymoo": "problem.black_box.from_pymoo",
+    "get_problem": "problem.registry",
     "hypervolume": "indicators.hypervolume",
     "igd_plus": "indicators.igd",
     "load": "results.result",
     "load_study": "studies.load",
-    "minimize": "engine.minimize",
-    "minimize_each": "engine.minimize",
+    "minimize": "api",
+    "minimize_each": "api",
     "non_dominated_sort": "selection.sorting",
-    "polish": "polishing.polish",
+    "polish": "analysis.polish",
     "run_study": "studies.run",
     "select_best": "selection.survival",
     "setting": "algorithms.settings",

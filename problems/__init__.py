@@ -1,1 +1,1 @@
-"""Benchmark suites for mocboa-jax. Reach them by name, through `mocboa_jax.get_problem`."""
+"""Benchmark suites for mocboa-jax. Fingerprint them by name, through `mocboa_jax.get_problem`."""

@@ -4,8 +4,8 @@ import jax
 import pytest
 
 from mocboa_jax.arrays.platforms import compiling_for
-from mocboa_jax.engine import compiler, constraint_values, program_cache
-from mocboa_jax.engine.hosted import cheap, steps
+from mocboa_jax.blackbox import cheap, steps
+from mocboa_jax.runtime import compiler, constraint_values, program_cache
 
 # Programs that are not optimised round differently, so no other test may be handed one.
 OWN_CACHES = [

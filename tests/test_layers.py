@@ -10,8 +10,9 @@ import mocboa_jax
 
 ROOT = Path(mocboa_jax.__file__).parent
 LAYERS = [
-    *("errors", "files", "arrays", "modelling", "dominance", "selection", "operators", "indicators"),
-    *("algorithms", "search", "results", "engine", "polishing", "scoring", "studies", "report", "cli"),
+    *("errors", "files", "arrays", "problem", "dominance", "selection", "operators", "indicators"),
+    *("surrogates", "algorithms", "core", "results", "runtime", "blackbox", "api", "analysis"),
+    *("scoring", "studies", "report", "cli"),
 ]
 SOURCES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path.read_text(encoding="utf-8")
@@ -56,7 +57,7 @@ def test_no_imports_form_a_circle():
 
 def test_a_search_touches_no_device_file_or_thread():
     host = {"os", "pathlib", "io", "shutil", "tempfile", "threading", "concurrent", "subprocess", "time"}
-    for module in (name for name in SOURCES if layer(name) == "search"):
+    for module in (name for name in SOURCES if layer(name) == "core"):
         assert not {other.partition(".")[0] for other in IMPORTS[module]} & host, module
         assert "mocboa_jax.files" not in IMPORTS[module]
         assert not re.search(

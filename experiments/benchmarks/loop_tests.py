@@ -8,9 +8,9 @@ import numpy as np
 from jax.extend.core import JaxprEqn, jaxpr_as_fun
 
 from mocboa_jax.arrays.platforms import compiling_for
-from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.plan import make_plan
-from mocboa_jax.modelling.rewriting import entered, rewritten
+from mocboa_jax.core.plan import make_plan
+from mocboa_jax.problem.rewriting import entered, rewritten
+from mocboa_jax.runtime.lanes import Lanes
 
 
 def loop_tests(algorithm: str, problem: str) -> float:

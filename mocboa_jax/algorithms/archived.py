@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from ..modelling.population import Population
+from ..problem.population import Population
 from ..selection.archive import empty_archive, update_archive
 from .base import Algorithm, Proposal, Task
 

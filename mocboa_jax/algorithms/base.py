@@ -9,10 +9,10 @@ from jax import Array
 from ..arrays.batching import switch
 from ..arrays.stages import stage
 from ..dominance.relation import Candidates, Relation
-from ..modelling.evaluation import Sizes
-from ..modelling.kinds import Kinds
-from ..modelling.population import Population, scale_to_unit
 from ..operators.discrete import with_discrete_parts
+from ..problem.evaluation import Sizes
+from ..problem.kinds import Kinds
+from ..problem.population import Population, scale_to_unit
 from .settings import setting
 
 
@@ -58,6 +58,9 @@ class Task:
     relations: tuple[Relation, ...] = field(repr=False)
     relation: Array = field(repr=False)  # the index of this run's
     kinds: Kinds = field(default=Kinds(), repr=False)
+    # These two are for a `SteadyState` algorithm alone.
+    capacity: int = field(default=0, repr=False)  # no more points than this are ever told or pending
+    pending: "Proposal | None" = field(default=None, repr=False)  # the `wanted` rows await their values
 
     def with_discrete_parts(
         self, x: Array, own: Array, other: Array, key: Array, share: Any = 0.5, rate: Any = None
@@ -185,3 +188,25 @@ class Algorithm:
     def tell_jacobian(self, state: Any, jacobian: Array, granted: Array, task: Task) -> Any:
         """`jacobian` is (points, g then h, variables), zero in the rows that were not `granted`."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SteadyState(Algorithm):
+    """An algorithm that proposes one point at a time, and may be asked again before it is told.
+
+    `task.population` is the size of the first sample, a Latin hypercube that the kernel hands out
+    before the first `ask`. `init` gets one row that was never evaluated, to show the shapes. `ask`
+    returns a `Proposal` of one row, chosen with `task.pending` in mind. `tell` gets one row, with its
+    `constraints`, and `conclude` follows it. Rows may be told in any order, and also without an `ask` or
+    a `conclude`: earlier results are, and those may lie outside the box. The state's shapes must not
+    depend on `task.capacity`, so that a budget can be raised.
+    """
+
+    keeps_archive: ClassVar[bool] = True
+    minimum_population: ClassVar[int] = 1
+    most_points: ClassVar[int] = 1000  # of the budget and the earlier results together
+    most_variables: ClassVar[int] = 50
+
+    def first_sample(self, variables: int) -> int:
+        """The default population."""
+        return 2 * (variables + 1)

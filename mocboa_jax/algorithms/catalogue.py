@@ -1,6 +1,6 @@
 """The built-in algorithms by name, and the parts that their settings put around them."""
 
-from ..modelling.evaluation import Sizes
+from ..problem.evaluation import Sizes
 from .archived import Archived
 from .base import Algorithm
 from .cboa import Cboa

@@ -8,9 +8,9 @@ from jax import Array
 
 from ..arrays.fronts import best_first, group_by_rank
 from ..errors import InputError
-from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import below, uniforms
+from ..problem.population import Population
 from .base import Algorithm, Proposal, Task
 from .settings import setting
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..modelling.population import Population
 from ..operators.genetic import tournament
+from ..problem.population import Population
 from ..selection.strength import select_by_strength
 from .base import Task
 from .genetic import Variation

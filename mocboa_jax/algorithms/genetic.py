@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from ..modelling.population import Population
 from ..operators.genetic import polynomial_mutation, simulated_binary_crossover, tournament
 from ..operators.randomness import uniforms
+from ..problem.population import Population
 from .base import Algorithm, Task
 from .settings import setting
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..arrays.comparison import compare
-from ..modelling.population import Population
 from ..operators import chef
 from ..operators.randomness import uniforms
+from ..problem.population import Population
 from ..selection.archive import archive_from_pool, empty_archive, random_members
 from ..selection.survival import best_rows
 from .base import Algorithm, Proposal, Task

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from ..arrays.picking import first_least
-from ..modelling.population import Population
 from ..operators.genetic import simulated_binary_crossover
 from ..operators.randomness import below, uniforms
 from ..operators.weights import Subproblems, subproblems
+from ..problem.population import Population
 from ..selection.decomposition import boundary_intersection, tchebycheff
 from .base import Task
 from .genetic import Variation

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from ..dominance.epsilon import EPSILON
-from ..modelling.population import Population
 from ..operators import gaining_sharing as gsk
 from ..operators.randomness import uniforms
+from ..problem.population import Population
 from ..selection import select_best, update_archive
 from ..selection.archive import empty_archive, random_members
 from .base import Algorithm, Task

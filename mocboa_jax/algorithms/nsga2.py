@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..modelling.population import Population
+from ..problem.population import Population
 from ..selection import select_best
 from .base import Task
 from .genetic import Genetic

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..modelling.population import Population
 from ..operators.randomness import below, uniforms
 from ..operators.weights import reference_directions
+from ..problem.population import Population
 from ..selection.niching import Landmarks, no_landmarks, select_by_niche
 from .base import Task
 from .genetic import Variation

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..modelling.evaluation import Sizes
-from ..modelling.population import Population
 from ..operators.randomness import uniforms
 from ..operators.repair import Region, repair_steps
+from ..problem.evaluation import Sizes
+from ..problem.population import Population
 from .base import Algorithm, JacobianRequest, Proposal, Task
 
 # An equality needs Newton's method to converge; an inequality only has to be crossed.

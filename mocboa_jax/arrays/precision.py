@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ..errors import InputError
+from .jax_settings import computing
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -30,7 +31,7 @@ def keeps_precision(function: Callable[Arguments, Returned]) -> Callable[Argumen
             return function(*args, **kwargs)
         if all(isinstance(leaf, jax.Array) and leaf.dtype != np.float64 for leaf in leaves):
             return function(*args, **kwargs)
-        with jax.enable_x64(True):
+        with computing(True):
             returned = function(*args, **kwargs)
             if all(isinstance(leaf, jax.Array) for leaf in leaves):
                 return returned

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from ..engine.stopping import TERMINATED
 from ..errors import InputError, unknown_name
+from ..runtime.signals import TERMINATED
 
 _COMMANDS = {
     "run": "optimize one problem over many seeds",

@@ -11,8 +11,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from .. import __version__
-from ..engine.cores import usable_cores
 from ..errors import first_line
+from ..runtime.cores import usable_cores
 from . import nvidia
 
 _PACKAGES = ("jax", "jaxlib", "numpy", "scipy", "optax", "moocore", "matplotlib")

@@ -24,12 +24,12 @@ def join(arguments: argparse.Namespace) -> int:
         return 0
     import jax
 
-    from ..engine.team import Team
+    from ..runtime.hosts import Hosts
 
     jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
     jax.config.update("jax_cpu_collectives_implementation", None)  # the devices never talk
     jax.distributed.initialize(**job)
-    with Team() as team:
+    with Hosts() as team:
         own = json.dumps([platform.node(), cards := nvidia.visible_cards()]).encode()
         sharing = [rank for rank, seen in enumerate(team.gather(own)) if seen == own]
     if "JAX_LOCAL_DEVICE_IDS" not in os.environ:
@@ -67,7 +67,7 @@ def _take_cards(cards: int, place: int, processes: int) -> None:
     """
     import jax
 
-    from ..engine.memory import SHARE_OF_A_CARD
+    from ..runtime.memory import SHARE_OF_A_CARD
 
     if not cards:  # they may be of another make, and then JAX's choice stands
         return

@@ -11,7 +11,7 @@ from ..errors import unknown_name
 from .columns import lined_up
 
 if TYPE_CHECKING:
-    from ..modelling.registry import SuiteEntry
+    from ..problem.registry import SuiteEntry
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _problems() -> Iterator[str]:
-    from ..modelling.registry import suite_entries
+    from ..problem.registry import suite_entries
 
     for family in dict.fromkeys(entry.family for entry in suite_entries()):
         entries = [entry for entry in suite_entries() if entry.family == family]

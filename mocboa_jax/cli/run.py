@@ -62,11 +62,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
-    from ..engine.checkpoint import remove_checkpoint
-    from ..engine.plan import make_plan
-    from ..engine.running import run_plan
-    from ..engine.team import Team
-    from ..modelling.loading import load_problem
+    from ..core.plan import make_plan
+    from ..problem.loading import load_problem
+    from ..runtime.checkpoint import remove_checkpoint
+    from ..runtime.hosts import Hosts
+    from ..runtime.running import run_plan
     from . import run_files
 
     folder = arguments.out
@@ -74,7 +74,7 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
         run_files.require_free(folder, arguments.force)
     runtime.start(arguments)
     leads = hosts.join(arguments) == 0
-    with Team():  # a file may be missing on one host alone
+    with Hosts():  # a file may be missing on one host alone
         problem = load_problem(arguments.problem, **by_name(arguments.option))
         plan = make_plan(problem, arguments.algorithm, **_keywords(arguments))
     if leads and not arguments.quiet:
@@ -87,7 +87,7 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
         checkpoint_every=arguments.checkpoint_every,
         progress=leads and not arguments.quiet,
     )
-    with Team():  # the checkpoint stays until the results are written
+    with Hosts():  # the checkpoint stays until the results are written
         if leads and painter:
             run_files.write_run(result, folder, painter)
     if checkpoint:

@@ -24,7 +24,7 @@ def start(arguments: argparse.Namespace) -> None:
     """Set JAX up for this process. The library itself never changes a global setting."""
     import jax
 
-    from ..engine import program_cache
+    from ..runtime import program_cache
 
     # Source lines in the compiled program serve only a debugger, and slow its lowering.
     jax.config.update("jax_traceback_in_locations_limit", 0)

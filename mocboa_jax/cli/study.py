@@ -41,12 +41,12 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.out is None and not arguments.check:
         raise InputError("--out DIR is required: the folder that takes the study's runs")
 
-    from ..engine.team import Team
+    from ..runtime.hosts import Hosts
     from ..studies.run import complete, find_work
     from ..studies.study import make_study
 
     leads = arguments.check or hosts.join(arguments) == 0
-    with Team():  # a file may be missing on one host alone
+    with Hosts():  # a file may be missing on one host alone
         study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
         work = arguments.out and find_work(study, arguments.out)
     own = len(study.variants) - len(study.imports)

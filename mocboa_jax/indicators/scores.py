@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..modelling.benchmark import Frame
+from ..problem.benchmark import Frame
 
 _MARGIN = 1.1  # both scores put the reference point a tenth of the range beyond the nadir
 _MAX_OBJECTIVES = 31  # moocore's limit

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..modelling.kinds import Kinds
+from ..problem.kinds import Kinds
 from .randomness import below, uniforms
 
 _STREAM = 2000  # clear of the streams that an algorithm draws from itself

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..modelling.declared import Declared
-from ..modelling.variables import Choice, Real
+from ..problem.declared import Declared
+from ..problem.variables import Choice, Real
 
 _ACTIVE_SHARE = 0.01  # of a constraint's usual margin
 

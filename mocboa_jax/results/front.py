@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, counted
-from ..modelling.evaluation import numbered
+from ..problem.evaluation import numbered
 from .design import Legend, Point
 
 
@@ -41,6 +41,7 @@ class Front:
     _: KW_ONLY
     g: np.ndarray | None = None  # None in a result of format 1
     h: np.ndarray | None = None
+    outputs: dict[str, np.ndarray] = field(default_factory=dict)  # each has a row for each point
     legend: Legend | None = field(default=None, repr=False)
 
     def __len__(self) -> int:

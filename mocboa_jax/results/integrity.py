@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..modelling.declared import Declared
-from ..search.program import HISTORY_POINTS
+from ..core.kernel import HISTORY_POINTS
+from ..problem.declared import Declared
 from .storage import blocks
 
 # What a result reads of its `info`. A list stands for any number of its one entry.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..modelling.evaluation import Names, Sizes
+from ..problem.evaluation import Names, Sizes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

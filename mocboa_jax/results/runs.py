@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.kernel import HISTORY_POINTS
 from ..errors import InputError, unknown_name
 from ..indicators.scores import relative_hv_of_each, shared_frame
-from ..modelling.benchmark import Frame, stored_frame
-from ..modelling.declared import Declared
-from ..search.program import HISTORY_POINTS
+from ..problem.benchmark import Frame, stored_frame
+from ..problem.declared import Declared
 from .design import Legend, Point
 from .front import Front, non_dominated_rows, pick_compromise
 from .log import Log

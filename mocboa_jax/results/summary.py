@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.setup import MAX_EVALUATIONS
 from ..errors import counted
 from ..indicators.scores import against_best
-from ..search.setup import MAX_EVALUATIONS
 from .runs import Runs
 from .storage import blocks
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.kernel import HISTORY_POINTS
 from ..errors import InputError
 from ..indicators.scores import competition_hv
-from ..search.program import HISTORY_POINTS
 from .runs import Runs
 from .storage import blocks
 

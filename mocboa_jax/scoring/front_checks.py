@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.hosted.cheap import cheap_violation
+from ..blackbox.callers import caller_of
+from ..blackbox.cheap import cheap_violation
 from ..errors import InputError
-from ..modelling.black_box.callers import caller_of
-from ..modelling.black_box.calls import Failure
-from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.black_box.values import joined, violation_of
-from ..modelling.problem import Problem
-from ..modelling.space import Space
+from ..problem.black_box.calls import Failure
+from ..problem.black_box.problem import BlackBoxProblem
+from ..problem.black_box.values import joined, violation_of
+from ..problem.problem import Problem
+from ..problem.space import Space
 from .front_file import FrontFile
 
 _AGREEMENT = 1e-3  # MATLAB's csvwrite keeps five digits

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..modelling.evaluation import numbered
-from ..modelling.problem import Problem
-from ..modelling.space import Space
+from ..problem.evaluation import numbered
+from ..problem.problem import Problem
+from ..problem.space import Space
 from .option_columns import Options
 from .text_numbers import is_number
 

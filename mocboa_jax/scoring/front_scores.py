@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..indicators.distances import TRUE_FRONT_POINTS, distance, non_dominated
 from ..indicators.scores import competition_hv, is_exact, relative_hv, shared_frame, volume_below
-from ..modelling.benchmark import Benchmark
-from ..modelling.space import Space
+from ..problem.benchmark import Benchmark
+from ..problem.space import Space
 from .front_checks import check_front
 from .front_file import FrontFile
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..modelling.variables import Binary, Choice, Variable
+from ..problem.variables import Binary, Choice, Variable
 from .text_numbers import read_number
 
 _AGREEMENT = 1e-4  # MATLAB's csvwrite keeps five digits

@@ -9,7 +9,7 @@ from ..arrays.comparison import Comparison, compare, undominated
 from ..arrays.fronts import best_first, one_front
 from ..arrays.picking import is_first_mention, marked, or_else
 from ..arrays.stages import stage
-from ..modelling.population import Population
+from ..problem.population import Population
 from .crowding import crowding_in_fronts
 
 Thinning = Callable[[Array, Array], Array]  # (f, mask) to the mask of survivors

@@ -10,7 +10,7 @@ from ..arrays.comparison import Comparison, compare
 from ..arrays.fronts import Fronts, Neighbours, one_front, sum_over_objectives
 from ..arrays.precision import keeps_precision
 from ..arrays.stages import stage
-from ..modelling.population import mark_failures
+from ..problem.population import mark_failures
 from .sorting import as_points
 
 

@@ -13,7 +13,7 @@ from ..arrays.pairs import any_other, sum_over_others
 from ..arrays.picking import cheapest, first_least, pick
 from ..arrays.reducing import holds_for_all
 from ..arrays.stages import stage
-from ..modelling.population import Population
+from ..problem.population import Population
 from .survival import survival_ranks
 
 _WEIGHT_OFF_AXIS = 1e-6

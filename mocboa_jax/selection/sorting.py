@@ -13,7 +13,7 @@ from ..arrays.loops import settle
 from ..arrays.precision import keeps_precision
 from ..arrays.stages import stage
 from ..errors import InputError
-from ..modelling.population import mark_failures
+from ..problem.population import mark_failures
 
 MAX_POINTS = 40_000
 

@@ -9,7 +9,7 @@ from jax import Array
 from ..arrays.distances import kth_nearest, squared_distances, truncate_by_distance
 from ..arrays.fronts import best_first, group_by_rank
 from ..arrays.pairs import any_other, no_worse, sum_over_others
-from ..modelling.population import Population
+from ..problem.population import Population
 
 
 def _dominates(a: tuple, b: tuple) -> Array:

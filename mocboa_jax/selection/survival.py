@@ -7,7 +7,7 @@ from ..arrays import bitsets
 from ..arrays.comparison import Comparison, compare
 from ..arrays.fronts import best_first, group_by_rank
 from ..arrays.sweep import best_of_pool
-from ..modelling.population import Population
+from ..problem.population import Population
 from .crowding import crowding_in_fronts
 from .sorting import rank_fronts
 

@@ -15,7 +15,7 @@ from ..arrays.pairs import any_other, no_worse, table
 from ..arrays.picking import inverse, or_else, pick
 from ..arrays.removal import leaving, nearest_alive
 from ..arrays.stages import stage
-from ..modelling.population import Population, scale_to_unit
+from ..problem.population import Population, scale_to_unit
 from .archive import Thinning
 
 _WORTH_OF_AN_END = 2  # more than any area within the unit square

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..algorithms.base import Algorithm
 from ..algorithms.settings import checked_setting, is_traced, setting_fields
+from ..core.arguments import checked_algorithm, checked_relations
+from ..core.plan import points_of, variant_name
 from ..dominance.relation import Relation
-from ..engine.plan import points_of, variant_name
 from ..errors import InputError, unknown_name
-from ..search.arguments import checked_algorithm, checked_relations
 from .entries import as_list, blaming, from_user_file, split_entry
 from .imported import ImportedArm, imported_arm
 from .outcome import Variant

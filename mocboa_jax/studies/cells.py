@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.plan import Plan
-from ..search.program import HISTORY_POINTS
+from ..core.kernel import HISTORY_POINTS
+from ..core.plan import Plan
 from .keys import digest
 from .store import Index
 from .study import Series, Study

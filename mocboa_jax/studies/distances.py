@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.kernel import HISTORY_POINTS
 from ..indicators.distances import TRUE_FRONT_POINTS, distance, non_dominated, spread_out
 from ..indicators.scores import shared_frame
-from ..search.program import HISTORY_POINTS
 
 # Given whether the history is wanted: where in (variants, seeds) some runs lie, and their feasible
 # points, minimised and padded with NaN.

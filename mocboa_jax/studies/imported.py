@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
-from ..modelling.registry import suite_entries
+from ..problem.registry import suite_entries
 from ..scoring.collected_runs import Wanted, collect_runs, in_order
 from ..scoring.front_columns import ColumnNames
 from ..scoring.front_file import FrontFile, Reading

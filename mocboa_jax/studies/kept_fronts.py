@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..indicators.distances import non_dominated
-from ..modelling.problem import Problem
+from ..problem.problem import Problem
 from ..results.storage import NewerFormatError, read_arrays, write_arrays
 from ..scoring.front_checks import check_front
 from .imported import ImportedRuns

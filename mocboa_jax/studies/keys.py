@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..engine.plan import Plan
+from ..core.plan import Plan
 
-_SEARCH_CODE = ("arrays", "modelling", "dominance", "selection", "operators", "algorithms", "search")
+_SEARCH_CODE = ("arrays", "problem", "dominance", "selection", "operators", "algorithms", "core")
 
 
 def digest(*parts: Any) -> str:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.kernel import HISTORY_POINTS
 from ..indicators.scores import competition_hv, is_exact, relative_hv_of_each, shared_frame
-from ..modelling.benchmark import Frame, stored_frame
+from ..problem.benchmark import Frame, stored_frame
 from ..results.result import Result, load
-from ..search.program import HISTORY_POINTS
 from .distances import Distances
 from .kept_fronts import KeptRuns, read_runs, read_true_front
 from .manifest import not_a_manifest, read_manifest

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, some, unknown_name
-from ..modelling.benchmark import Frame
+from ..problem.benchmark import Frame
 from .distances import Distances
 
 

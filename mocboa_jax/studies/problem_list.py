@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import checked_problem
 from ..errors import InputError, unknown_name
 from ..indicators.distances import TRUE_FRONT_POINTS
-from ..modelling.black_box.problem import BlackBoxProblem
-from ..modelling.loading import load_problem
-from ..modelling.problem import Problem
-from ..modelling.registry import find_entry, get_problem, suite_entries
-from ..modelling.space import Space
-from ..search.arguments import checked_problem
+from ..problem.black_box.problem import BlackBoxProblem
+from ..problem.loading import load_problem
+from ..problem.problem import Problem
+from ..problem.registry import find_entry, get_problem, suite_entries
+from ..problem.space import Space
 from .entries import as_list, blaming, names_user_file, split_entry
 from .keys import digest
 
@@ -37,7 +37,7 @@ class NamedProblem:
     def warn_of_outside(self) -> None:
         """Call this where stored runs are reused. A trace holds all that was read, except by callbacks."""
         if isinstance(self.space, BlackBoxProblem):
-            self.space.reach().warn_of_outside("a stored cell", self.name)
+            self.space.function_fingerprint().warn_of_outside("a stored cell", self.name)
         elif isinstance(self.space, Problem) and (function := self.space.traced()).has_callbacks:
             function.reach.warn_of_outside("a stored cell", self.name)
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..engine.progress import progress_bar
-from ..engine.stopping import exiting_on_sigterm
-from ..engine.team import Team
 from ..errors import InputError
+from ..runtime.hosts import Hosts
+from ..runtime.progress import progress_bar
+from ..runtime.signals import exiting_on_sigterm
 from .cells import Cell, missing_cells
 from .keys import digest
 from .load import outcome_of
@@ -88,7 +88,7 @@ def find_work(study: Study, folder: Path) -> Work:
 def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
     """The outcome, and the number of runs that this process computed."""
     store, manifest = Store(work.folder), make_manifest(work.study)
-    with exiting_on_sigterm(), Team() as team:
+    with exiting_on_sigterm(), Hosts() as team:
         try:
             store.folder.mkdir(parents=True, exist_ok=True)
             keep_fronts(work.study, work.folder)
@@ -101,7 +101,7 @@ def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
     return outcome_of(manifest, work.folder), computed
 
 
-def _run_all(cells: list[Cell], store: Store, team: Team, progress: bool | None) -> int:
+def _run_all(cells: list[Cell], store: Store, team: Hosts, progress: bool | None) -> int:
     computed = 0
     with (
         progress_bar("study", progress if cells and team.rank == 0 else False) as bar,

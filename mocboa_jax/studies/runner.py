@@ -8,16 +8,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
-import jax
-
-from ..engine.checkpoint import remove_checkpoint
-from ..engine.cores import usable_cores
-from ..engine.fitting import fit
-from ..engine.lanes import Lanes
-from ..engine.plan import Plan
-from ..engine.running import run_plan
-from ..engine.team import Team
+from ..arrays.jax_settings import computing, local_devices
+from ..core.plan import Plan
 from ..errors import InputError, first_line
+from ..runtime.checkpoint import remove_checkpoint
+from ..runtime.cores import usable_cores
+from ..runtime.fitting import fit
+from ..runtime.hosts import Hosts
+from ..runtime.lanes import Lanes
+from ..runtime.running import run_plan
 from .cells import Cell
 from .store import Store
 
@@ -32,7 +31,7 @@ class Ended(NamedTuple):
 
 
 def run_cells(
-    cells: Sequence[Cell], store: Store, team: Team, *, show_progress: bool
+    cells: Sequence[Cell], store: Store, team: Hosts, *, show_progress: bool
 ) -> Generator[Ended, None, None]:
     """Store each cell or its failure. The team shares the work, and so do others that use the folder."""
     compilers = min(usable_cores(), _MOST_COMPILERS)
@@ -75,8 +74,8 @@ def run_cells(
 def _compile(plan: Plan, turn: threading.Lock) -> None:
     """Put the plan's program among those that the engine keeps, which are the last few dozen."""
     if plan.function:
-        with turn, jax.enable_x64(plan.dtype == "float64"):
-            fit(Lanes.of(plan), tuple(jax.local_devices()))
+        with turn, computing(plan.dtype == "float64"):
+            fit(Lanes.of(plan), local_devices())
 
 
 def _run(cell: Cell, store: Store, show_progress: bool) -> Ended:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..engine.plan import LIMITS, Plan, make_plan
+from ..core.arguments import checked_seeds
+from ..core.plan import LIMITS, Plan, make_plan
 from ..errors import InputError, unknown_name
-from ..search.arguments import checked_seeds
 from .arms import RUN_KEYS, Arm, read_arms
 from .entries import blaming
 from .imported import Import, read_import

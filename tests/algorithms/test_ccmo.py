@@ -7,7 +7,7 @@ import numpy as np
 from point_sets import quickly
 
 from mocboa_jax.algorithms.ccmo import Ccmo, State
-from mocboa_jax.modelling.population import Population, mark_failures
+from mocboa_jax.problem.population import Population, mark_failures
 
 
 def test_each_population_selects_from_itself_and_all_children_by_its_own_rule():

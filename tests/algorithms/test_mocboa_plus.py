@@ -14,9 +14,9 @@ from simulators import BOX, beam
 import mocboa_jax as mj
 from mocboa_jax.algorithms.mocboa_plus.goals import Scale, spread_weights
 from mocboa_jax.algorithms.mocboa_plus.yields import gains_of
-from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.plan import make_plan
-from mocboa_jax.modelling.population import Population
+from mocboa_jax.core.plan import make_plan
+from mocboa_jax.problem.population import Population
+from mocboa_jax.runtime.lanes import Lanes
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

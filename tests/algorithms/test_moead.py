@@ -5,9 +5,9 @@ from point_sets import quickly
 
 from mocboa_jax.algorithms.base import Task
 from mocboa_jax.algorithms.moead import Moead, State
-from mocboa_jax.modelling.evaluation import Sizes
-from mocboa_jax.modelling.population import Population
 from mocboa_jax.operators.weights import subproblems
+from mocboa_jax.problem.evaluation import Sizes
+from mocboa_jax.problem.population import Population
 
 AGENTS = 13
 

@@ -6,8 +6,8 @@ from point_sets import quickly
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.nsga3 import Nsga3
-from mocboa_jax.modelling.population import Population
 from mocboa_jax.operators.weights import reference_directions
+from mocboa_jax.problem.population import Population
 
 
 def test_parents_are_picked_by_violation_alone():

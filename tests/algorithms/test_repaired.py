@@ -10,7 +10,7 @@ import thin_shell
 import mocboa_jax as mj
 from mocboa_jax.algorithms.base import Algorithm, Proposal
 from mocboa_jax.algorithms.catalogue import ALGORITHMS, assemble
-from mocboa_jax.modelling.evaluation import Sizes
+from mocboa_jax.problem.evaluation import Sizes
 
 
 def test_nsga2_with_repair_finds_the_front_of_a_thin_shell():

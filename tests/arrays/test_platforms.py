@@ -14,8 +14,8 @@ from mocboa_jax.arrays.counting import count_below, running_count
 from mocboa_jax.arrays.fusion import once
 from mocboa_jax.arrays.loops import loop_from
 from mocboa_jax.arrays.platforms import by_platform, compiling_for
-from mocboa_jax.engine.lanes import Lanes
-from mocboa_jax.engine.plan import make_plan
+from mocboa_jax.core.plan import make_plan
+from mocboa_jax.runtime.lanes import Lanes
 
 
 @pytest.mark.parametrize(("platform", "body"), [("cpu", "sine"), ("cuda", "cosine"), ("tpu", "cosine")])

@@ -4,7 +4,7 @@ import pytest
 from point_sets import hard_sets, quickly
 
 from mocboa_jax.arrays.sweep import best_by_sweep
-from mocboa_jax.modelling.population import Population, mark_failures
+from mocboa_jax.problem.population import Population, mark_failures
 from mocboa_jax.selection import select_best
 
 

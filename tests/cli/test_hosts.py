@@ -19,7 +19,7 @@ from mocboa_jax.cli import hosts, nvidia
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and a shell script")
 
 RUN = ["run", f"{FILE}:problem", "--algorithm", "moead", "--population", 6]
-ONE_CORE = "from mocboa_jax.engine import layout; layout.usable_cores = lambda: 1\n"
+ONE_CORE = "from mocboa_jax.runtime import layout; layout.usable_cores = lambda: 1\n"
 SHOW_CARDS = "import atexit, jax; atexit.register(lambda: print(jax.config.read('jax_cuda_visible_devices')))"
 NO_LOCKS = """
 import errno, fcntl
@@ -83,7 +83,7 @@ def four_cards(tmp_path, monkeypatch):
 
 
 def test_unlike_hosts_agree_on_a_chunk_and_share_the_cards(job, four_cards, tmp_path):
-    small = "from mocboa_jax.engine import memory; memory.free_on_host = lambda: 40_000\n"
+    small = "from mocboa_jax.runtime import memory; memory.free_on_host = lambda: 40_000\n"
     processes = job(
         [*RUN, "--seeds", 11, "--iterations", 20, "--out", tmp_path / "out"],
         {"first": ONE_CORE + SHOW_CARDS, "JAX_NUM_CPU_DEVICES": "2"},
@@ -116,7 +116,7 @@ def test_processes_with_other_settings_are_refused(job):
 
 
 def test_sigterm_to_one_process_saves_in_all_and_one_alone_goes_on(job, tmp_path):
-    slow = "from mocboa_jax.engine.compiler import Compiled as C; import pathlib, time; go = C.advance\n"
+    slow = "from mocboa_jax.runtime.compiler import Compiled as C; import pathlib, time; go = C.advance\n"
     slow += "C.advance = lambda *a: pathlib.Path({!r}).touch() or time.sleep(0.1) or go(*a[:3], 1)"
     marks = [tmp_path / "0", tmp_path / "1"]
     words = [*RUN, "--seeds", 2, "--iterations", 5000, "--out", tmp_path / "out", "--checkpoint-every", 999]

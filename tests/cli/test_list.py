@@ -1,6 +1,6 @@
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.cli import main
-from mocboa_jax.modelling.registry import suite_entries
+from mocboa_jax.problem.registry import suite_entries
 
 
 def listed(capsys, *words):

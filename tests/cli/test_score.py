@@ -9,7 +9,7 @@ from mocboa_jax import get_problem, minimize, run_study
 from mocboa_jax.cli import main
 from mocboa_jax.cli.run_files import _write_csv
 from mocboa_jax.indicators.scores import competition_hv, relative_hv
-from mocboa_jax.modelling.loading import load_problem
+from mocboa_jax.problem.loading import load_problem
 from mocboa_jax.results import tables
 
 PROBLEMS = """
@@ -69,7 +69,7 @@ def score(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("problem", ["traced", "black_box"])
 def test_variables_are_evaluated_afresh(score, monkeypatch, problem):
-    monkeypatch.setattr("mocboa_jax.modelling.problem._VALUES_AT_ONCE", 9)  # several batches
+    monkeypatch.setattr("mocboa_jax.problem.problem._VALUES_AT_ONCE", 9)  # several batches
     [row], notes = score(SHOP, f"mine.py:{problem}", "--reference", "4,0")
     counts = {"points": 8, "out_of_bounds": 1, "failed": 1, "infeasible": 2, "dominated": 1, "scored": 3}
     assert row == counts | {"hypervolume": 7}

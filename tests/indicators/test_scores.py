@@ -13,7 +13,7 @@ from mocboa_jax.indicators.scores import (
     shared_frame,
     volume_below,
 )
-from mocboa_jax.modelling.benchmark import Frame
+from mocboa_jax.problem.benchmark import Frame
 
 NAN = np.nan
 

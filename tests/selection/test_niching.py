@@ -9,8 +9,8 @@ import pytest
 from definitions import first_copies, has_failed, ranks
 from point_sets import hard_sets, on_front, quickly
 
-from mocboa_jax.modelling.population import Population, mark_failures
 from mocboa_jax.operators.weights import reference_directions
+from mocboa_jax.problem.population import Population, mark_failures
 from mocboa_jax.selection.niching import (
     intercepts,
     no_landmarks,

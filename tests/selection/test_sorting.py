@@ -7,7 +7,7 @@ from point_sets import SHAPES, hard_sets, quickly
 
 from mocboa_jax import crowding_distance
 from mocboa_jax.errors import InputError
-from mocboa_jax.modelling.population import total_violation
+from mocboa_jax.problem.population import total_violation
 from mocboa_jax.selection.sorting import MAX_POINTS, non_dominated_sort
 
 

@@ -9,7 +9,7 @@ from definitions import first_copies, has_failed, pareto_dominates
 from point_sets import hard_sets, on_front, quickly
 
 from mocboa_jax.arrays.distances import kth_nearest, squared_distances, truncate_by_distance
-from mocboa_jax.modelling.population import Population, mark_failures
+from mocboa_jax.problem.population import Population, mark_failures
 from mocboa_jax.selection.strength import select_by_strength
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from point_sets import SHAPES, hard_sets, quickly
 
-from mocboa_jax.modelling.population import Population, mark_failures
+from mocboa_jax.problem.population import Population, mark_failures
 from mocboa_jax.selection import select_best, update_archive
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from mocboa_jax.arrays.counting import first_rows, running_count
 from mocboa_jax.arrays.picking import cheapest
-from mocboa_jax.modelling.population import Population
+from mocboa_jax.problem.population import Population
 from mocboa_jax.selection.truncation import (
     truncate_by_hypervolume,
     truncate_by_shifted_distance,

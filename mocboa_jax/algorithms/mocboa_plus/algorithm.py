@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...modelling.evaluation import Sizes
-from ...modelling.population import Population, choose
+from ...problem.evaluation import Sizes
+from ...problem.population import Population, choose
 from ...selection.archive import empty_archive, update_archive
 from ...selection.truncation import update_by_worth
 from ..base import Algorithm, JacobianRequest, Task

@@ -8,8 +8,8 @@ from jax import Array
 
 from ...arrays.choosing import best_option, by_row, two_cheapest
 from ...arrays.picking import cheapest, pick
-from ...modelling.population import Population
 from ...operators.randomness import below
+from ...problem.population import Population
 from .goals import Roles, Scale, spread_weights, weighted_cost
 
 CANDIDATES = 8  # a near pair is the nearest two of this many

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...modelling.population import Population
+from ...problem.population import Population
 from ..base import Task
 
 _LEAST_WEIGHT = 1e-3

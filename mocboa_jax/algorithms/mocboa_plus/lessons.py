@@ -9,9 +9,9 @@ from jax import Array
 from ...arrays.choosing import by_row
 from ...arrays.picking import pick
 from ...arrays.stages import stage
-from ...modelling.population import Population, choose
 from ...operators.lessons import into_box, learn, practise
 from ...operators.randomness import below, uniforms
+from ...problem.population import Population, choose
 from ..base import Task
 from .cast import CANDIDATES, Cast, candidates_for, chefs_starts, leaders, pair
 from .goals import Roles, Scale, Scouting, extent, roles_of, scale_between

@@ -9,8 +9,8 @@ from jax import Array
 
 from ...arrays.counting import running_count
 from ...arrays.picking import pick
-from ...modelling.population import Population, choose, total_violation
 from ...operators.repair import repair_steps
+from ...problem.population import Population, choose, total_violation
 from ..base import Task
 from ..repaired import region_of
 from .lessons import Lessons

@@ -9,7 +9,7 @@ from jax import Array
 
 from ...arrays.choosing import best_option
 from ...arrays.picking import pick
-from ...modelling.population import Population
+from ...problem.population import Population
 from .goals import Scale
 
 STUDENTS, CHEFS, LESSONS, REPAIRS = range(4)  # a turn is of one of the first two kinds, and of the last two

@@ -1,0 +1,133 @@
+"""A JAX function as it is now: traced past JAX's own caches, and known by a digest of that trace."""
+
+import contextlib
+import hashlib
+import pickle
+import random
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
+
+from .fingerprint import Fingerprint
+
+# JAX keeps the traces of `jit`, `scan` and the like by the function's address, and so misses a
+# changed global. This value is a part of those caches' keys.
+_reading = jax.make_user_context(None)
+
+
+class Snapshot:
+    """The trace of a user's code. Two are equal only if one can stand for the other in any program."""
+
+    def __init__(self, trace: Callable[[], ClosedJaxpr], reach: Fingerprint, name: str) -> None:
+        """`trace` traces the code, whose `reach` has just been taken."""
+        self.reach = reach
+        generators = None if reach.is_complete else _generator_states()
+        self.jaxpr, program = self._traced(trace)
+        if not reach.is_complete:
+            first, (self.jaxpr, program) = program, self._traced(trace)
+            if first.digest != program.digest or generators != _generator_states():
+                warnings.warn(
+                    f"{name} draws random numbers or reads a changing value on the host, which JAX freezes "
+                    "at the first draw; an algorithm draws from its `key`, and a noisy function goes in a "
+                    "BlackBoxProblem",
+                    stacklevel=2,
+                )
+        self.has_callbacks, self.hides_code = program.has_callbacks, program.hides_code
+        # The bodies of callbacks and the rules of derivatives are not in a trace.
+        hidden = reach.digest if program.hides_code else ""
+        self.digest = hashlib.sha256((program.digest + hidden).encode()).hexdigest()
+
+    @property
+    def is_shareable(self) -> bool:
+        """Whether `digest` says all. A callback is bound to its own objects, which may yet change."""
+        return not self.has_callbacks and (self.reach.is_complete or not self.hides_code)
+
+    def is_current(self, reach: Fingerprint) -> bool:
+        """Whether the code, which now has this reach, is certain to trace the same again."""
+        return reach.is_complete and self.reach.is_complete and reach.digest == self.reach.digest
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        """Whatever is traced in here sees the values that this snapshot saw."""
+        # In float32, a GPU or TPU would round the factors of a product to 11 or 8 bits.
+        with _reading(self._context), jax.default_matmul_precision("highest"):
+            yield
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Snapshot):
+            return NotImplemented
+        return self is other or (self.digest == other.digest and self.is_shareable and other.is_shareable)
+
+    def _traced(self, trace: Callable[[], ClosedJaxpr]) -> tuple[ClosedJaxpr, "_Program"]:
+        self._context = uuid.uuid4().hex
+        with self.scope():
+            traced = trace()
+        # The user may write into these arrays. And while any trace holds one, JAX 0.10 reuses its
+        # conversion in either precision, so a float32 run would meet float64 constants.
+        copies = [np.array(one) if isinstance(one, np.ndarray) else one for one in traced.consts]
+        traced = ClosedJaxpr(traced.jaxpr, copies)
+        return traced, _Program(traced)
+
+
+class _Program:
+    """A digest of every operation, parameter and constant. Printing a trace would leave some out."""
+
+    def __init__(self, traced: ClosedJaxpr) -> None:
+        self.has_callbacks = self.hides_code = False
+        self._known: dict[int, str] = {}
+        self.digest = hashlib.sha256(self._text(traced).encode()).hexdigest()
+
+    def _text(self, value: Any) -> str:
+        if isinstance(value, Jaxpr):  # first: a newer JAX has one class for both, which holds the constants
+            if id(value) not in self._known:
+                lines = [*self._lines(value), *map(self._text, getattr(value, "consts", ()))]
+                self._known[id(value)] = hashlib.sha256("\n".join(lines).encode()).hexdigest()
+            return self._known[id(value)]
+        if isinstance(value, ClosedJaxpr):
+            return self._text((value.jaxpr, tuple(value.consts)))
+        if isinstance(value, tuple | list):
+            return f"({','.join(map(self._text, value))})"
+        if isinstance(value, jax.core.Tracer):
+            return f"tracer {id(value)}"
+        if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+            with jax.ensure_compile_time_eval():
+                return f"{value.dtype}{self._text(jax.random.key_data(value))}"
+        if hasattr(value, "__array__") and not isinstance(value, type):
+            array = np.asarray(value)
+            return f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
+        text = repr(value)
+        if (callable(value) and not isinstance(value, type)) or "0x" in text or "Wrapped function" in text:
+            self.hides_code = True
+            return type(value).__name__
+        return text
+
+    def _lines(self, jaxpr: Jaxpr) -> Iterator[str]:
+        numbers: dict[Any, int] = {}
+
+        def spelt(variables: Any) -> str:
+            return " ".join(
+                f"{one.aval} {self._text(one.val)}"
+                if isinstance(one, Literal)
+                else f"{one.aval} #{numbers.setdefault(one, len(numbers))}"
+                for one in variables
+            )
+
+        yield spelt([*jaxpr.constvars, *jaxpr.invars])
+        for equation in jaxpr.eqns:
+            self.has_callbacks |= "callback" in equation.params
+            # A function's name decides nothing.
+            settings = [f"{k}={self._text(v)}" for k, v in sorted(equation.params.items()) if k != "name"]
+            yield f"{equation.primitive.name} {settings} {spelt(equation.invars)} > {spelt(equation.outvars)}"
+        yield spelt(jaxpr.outvars)
+
+
+def _generator_states() -> tuple[Any, ...]:
+    return random.getstate(), pickle.dumps(np.random.get_state())

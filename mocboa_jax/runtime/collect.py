@@ -1,0 +1,168 @@
+"""From what the device recorded to the arrays of a `Result`."""
+
+import copy
+import functools
+import math
+import os
+import platform
+from typing import Any
+
+import jax
+import jaxlib
+import moocore
+import numpy as np
+
+from .. import __version__
+from ..arrays.jax_settings import local_devices
+from ..core.kernel import HISTORY_POINTS, Record
+from ..core.rounding import without_rounding_noise
+from ..core.stopping import Ending
+from ..problem.kinds import as_stated
+from ..results.front import non_dominated_rows
+from ..results.integrity import COUNTS, run_shapes
+from ..results.result import Result
+from ..results.storage import allocate, blocks, release, require_disk
+from .lanes import Lanes
+
+Arrays = dict[str, np.ndarray]
+
+
+def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
+    """The result's arrays, each (relations, lanes, ..), of runs that have ended."""
+    record = jax.tree.map(np.asarray, record)
+    problem, front = lanes.plan.problem, record.front
+    signs = problem.signs(front.f.shape[-1])
+    x = as_stated(front.x, problem)
+    violation = front.violation
+    if front.ignored_violation is not None:
+        violation = np.where(np.isfinite(violation), front.ignored_violation, np.inf)
+    least = violation.argmin(-1)[..., None]
+    least_violation = np.take_along_axis(violation, least, -1)
+    least_x = np.take_along_axis(x, least[..., None], -2)[..., 0, :]
+    rows = _front_rows(np.asarray(front.f), np.asarray(front.violation))[..., None]
+
+    def of_front(values: np.ndarray) -> np.ndarray:
+        return np.where(rows >= 0, np.take_along_axis(values, rows, -2), np.nan)
+
+    # A tenth in which no iteration ended repeats the one before it.
+    tenths = np.maximum.accumulate(np.arange(HISTORY_POINTS) * (record.history_evaluations > 0), axis=-1)
+    return {
+        "x": of_front(x),
+        "f": of_front(front.f * signs),
+        "violation": of_front(violation[..., None])[..., 0],
+        "least_violation": least_violation[..., 0],
+        "least_violated_x": np.where(np.isfinite(least_violation), least_x, np.nan),
+        "evaluations": record.ledger.evaluations,
+        "jacobians": record.ledger.jacobians,
+        "failures": record.ledger.failures,
+        "history_f": np.take_along_axis(record.history, tenths[..., None, None], -3) * signs,
+        "history_evaluations": np.take_along_axis(record.history_evaluations, tenths, -1),
+    } | ({"ending": record.ledger.watch.ending} if record.ledger.watch else {})
+
+
+def _front_rows(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """Each run's feasible, distinct, non-dominated rows by rising first objective, then -1."""
+    rows, f = np.full(violation.shape, -1), without_rounding_noise(f)
+    for run in np.ndindex(rows.shape[:-1]):
+        kept = np.flatnonzero(violation[run] == 0)
+        kept = kept[non_dominated_rows(f[run][kept])]
+        rows[run][: len(kept)] = kept
+    return rows
+
+
+class Collector:
+    """Gathers finished lanes, in any order, into one result an instance."""
+
+    def __init__(self, lanes: Lanes) -> None:
+        self._lanes = lanes
+        points, variables = lanes.plan.archive, lanes.plan.problem.lower.size
+        objectives = lanes.program.sizes.objectives
+        shapes = run_shapes(points, variables, objectives, None)
+        whole = run_shapes(points, variables, objectives, sum(lanes.program.sizes[1:]))
+        size = 8 * len(lanes) * lanes.relations * sum(map(math.prod, whole.values()))
+        require_disk(size, "lower seeds or archive")
+        instances, grid, seeds = lanes.shape
+        self._arrays = {
+            name: allocate(
+                (instances, lanes.relations, grid * seeds, *shape), "i8" if name in COUNTS else "f8"
+            )
+            for name, shape in shapes.items()
+        }
+        self._endings = np.full((instances, lanes.relations, grid * seeds), Ending.RUNNING, np.int8)
+        self._is_added = np.zeros((instances, grid * seeds), bool)
+
+    def add(self, numbers: np.ndarray, finished: Arrays) -> None:
+        """Store `finished` under these lane numbers."""
+        instance, place = np.divmod(numbers, self._is_added.shape[1])
+        self._is_added[instance, place] = True
+        self._endings[instance, :, place] = np.transpose(finished.get("ending", Ending.BUDGET))
+        for name, array in self._arrays.items():
+            array[instance, :, place] = finished[name].swapaxes(0, 1)
+            release(array)
+
+    def so_far(self) -> "Collector":
+        """A copy that later lanes do not change. Those that have not begun have empty fronts."""
+        other = copy.copy(self)
+        other._arrays = {name: allocate(one.shape, one.dtype) for name, one in self._arrays.items()}
+        for name, array in other._arrays.items():
+            for source, target in blocks(self._arrays[name].reshape(-1), array.reshape(-1)):
+                target[:] = source
+            if name not in COUNTS:
+                array.swapaxes(1, 2)[~self._is_added] = np.inf if name == "least_violation" else np.nan
+        return other
+
+    def _ended(self, instance: int) -> dict[str, int]:
+        counts = np.bincount(self._endings[instance].ravel(), minlength=len(Ending))
+        return {ending.name.lower(): int(counts[ending]) for ending in Ending if counts[ending]}
+
+    def results(self, fingerprints: list[str], **notes: Any) -> list[Result]:
+        """`notes`, such as the seconds taken, join each result's `info`."""
+        plan, objectives = self._lanes.plan, self._lanes.program.sizes.objectives
+        problem, benchmark = plan.problem, plan.problem.benchmark
+        frame = benchmark and benchmark.frame
+        described = problem.describe() | {
+            "objective_names": list(problem.name_objectives(objectives)),
+            "signs": problem.signs(objectives).tolist(),
+            "is_benchmark": benchmark is not None,
+            "frame": frame and vars(frame),
+            "competition_nadir": benchmark and benchmark.competition_nadir,
+        }
+        info = {"settings": plan.describe(), "variants": plan.variant_details, **environment(), **notes}
+        if derivatives := plan.derivatives(self._lanes.program):
+            info["derivatives"] = derivatives
+        return [
+            Result(
+                info={
+                    "problem": described | {"fingerprint": fingerprint},
+                    **info,
+                    "ended": self._ended(instance),
+                },
+                declared=problem.declared,
+                **{
+                    n: a[instance].reshape(-1, len(plan.seeds), *a.shape[3:]) for n, a in self._arrays.items()
+                },
+            )
+            for instance, fingerprint in enumerate(fingerprints)
+        ]
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    modules = {"jax": jax, "jaxlib": jaxlib, "numpy": np, "moocore": moocore}
+    ours = {"mocboa-jax": __version__, "python": platform.python_version()}
+    return ours | {name: module.__version__ for name, module in modules.items()}
+
+
+def environment() -> dict[str, Any]:
+    """The versions and the device, as a result records them."""
+    device = local_devices()[0]
+    return {
+        "versions": versions(),
+        "device": {
+            "platform": device.platform,
+            "kind": device.device_kind,
+            "count": jax.device_count(),
+            "processes": jax.process_count(),
+            "cores": os.cpu_count(),
+        },
+    }

@@ -1,0 +1,98 @@
+"""The constraints at the points that a result returns.
+
+A search keeps only their sum: carrying them through every selection would slow each iteration.
+"""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..arrays.jax_settings import computing
+from ..problem.evaluation import Sizes
+from ..problem.space import Space
+from ..problem.tracing import TracedFunction, shapes_of
+from ..results.design import usual_margins
+from ..results.result import Result
+from ..results.storage import allocate, blocks
+from .compiler import compile_tuned
+
+# From (points, variables) to (points, g then h). A noisy function has several values at one point, so the
+# second argument says which is meant: its objectives and violation, or the violation alone, or neither.
+ConstraintsAt = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_VALUES_AT_ONCE = 2**13
+
+
+def with_constraints(
+    result: Result, problem: Space, sizes: Sizes, at: ConstraintsAt, first: np.ndarray
+) -> Result:
+    """`result` with its constraints and their names. The points `first` show each one's usual margin."""
+
+    def filled(x: np.ndarray, f: np.ndarray, violation: np.ndarray) -> np.ndarray:
+        values = allocate((*violation.shape, sum(sizes[1:])), "f8")
+        rows = (
+            array.reshape(violation.size, array.size // violation.size) for array in (x, f, violation, values)
+        )
+        for points, objectives, excess, into in blocks(*rows) if values.size else ():
+            known = np.isfinite(excess[:, 0])
+            into[:], into[known] = np.nan, at(points[known], np.hstack([objectives, excess])[known])
+            # The search found these feasible, and evaluating them again may round another way.
+            g, h = np.split(into, [sizes.inequalities], axis=1)
+            np.minimum(g, 0, out=g, where=excess == 0)
+            np.clip(h, -problem.tolerance, problem.tolerance, out=h, where=excess == 0)
+        return values
+
+    inequalities, equalities = problem.returned_names.of_constraints(sizes)
+    margins = usual_margins(at(first, first[:, :0])[:, : sizes.inequalities]) if sizes.inequalities else []
+    named = {"inequality_names": inequalities, "equality_names": equalities, "usual_margins": margins}
+    return dataclasses.replace(
+        result,
+        info=result.info | {"problem": result.info["problem"] | named},
+        constraints=filled(result.x, result.f, result.violation),
+        least_violated_constraints=filled(result.least_violated_x, np.empty(0), result.least_violation),
+        declared=problem.declared,
+    )
+
+
+def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
+    """A JAX problem's constraints, computed afresh. The search is over, so its budget does not pay."""
+
+    def at(x: np.ndarray, _: Any = None) -> np.ndarray:
+        dtype, count, size = function.arguments[0].dtype, sum(function.sizes[1:]), _batch_size(function)
+        batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))
+        with computing(dtype == np.float64):
+            compiled, leaves = _compiled(function), jax.tree.leaves(data)
+            return np.array([compiled(batch, leaves) for batch in batches]).reshape(-1, count)[: len(x)]
+
+    return at
+
+
+@contextlib.contextmanager
+def compiling_aside(function: TracedFunction) -> Iterator[None]:
+    """Prepare `evaluating` during the block, as tracing the search leaves a core idle."""
+    with ThreadPoolExecutor(1) as pool:
+        if any(function.sizes[1:]):
+            pool.submit(_compiled, function)  # an error shows when the program is needed
+        yield
+
+
+def _batch_size(function: TracedFunction) -> int:
+    return 1 if function.has_callbacks else max(_VALUES_AT_ONCE // function.arguments[0].size, 1)
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(function: TracedFunction) -> Any:
+    point, data = function.arguments
+
+    def constraints(x: jax.Array, leaves: list[Any]) -> jax.Array:
+        return jnp.concatenate(function.call_rows(x, leaves)[1:], axis=1)
+
+    with computing(point.dtype == np.float64):
+        points = shapes_of(np.zeros((_batch_size(function), *point.shape)))
+        return compile_tuned(jax.jit(constraints).lower(points, jax.tree.leaves(data)), jax.default_backend())
