@@ -12,8 +12,8 @@ from jax import Array
 
 from mocboa_jax import Benchmark, Problem, SuiteEntry
 from mocboa_jax.errors import whole_number
-from mocboa_jax.problem.declared import MAX_VARIABLES
 from mocboa_jax.problem.space import MAX_OBJECTIVES
+from mocboa_jax.problem.variables import MAX_VARIABLES
 
 from . import dtlz_fronts
 from .options import checked_shift, fold, name_with_options, translate

@@ -18,7 +18,7 @@ from jax import Array
 
 from mocboa_jax import Benchmark, Evaluation, Frame, Problem, SuiteEntry
 from mocboa_jax.errors import whole_number
-from mocboa_jax.problem.declared import MAX_VARIABLES
+from mocboa_jax.problem.variables import MAX_VARIABLES
 
 from .fronts import checked_points, farthest_first, frame_of, positions
 from .options import name_with_options

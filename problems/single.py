@@ -9,7 +9,7 @@ from jax import Array
 
 from mocboa_jax import Benchmark, Problem, SuiteEntry
 from mocboa_jax.errors import whole_number
-from mocboa_jax.problem.declared import MAX_VARIABLES
+from mocboa_jax.problem.variables import MAX_VARIABLES
 
 from .options import checked_shift, name_with_options, translate
 

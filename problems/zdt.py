@@ -14,7 +14,7 @@ from jax import Array
 
 from mocboa_jax import Benchmark, Problem, SuiteEntry
 from mocboa_jax.errors import whole_number
-from mocboa_jax.problem.declared import MAX_VARIABLES
+from mocboa_jax.problem.variables import MAX_VARIABLES
 
 from .fronts import Curve, curve_frame, curve_front
 from .options import checked_shift, fold, name_with_options, translate

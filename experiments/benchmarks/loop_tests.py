@@ -9,7 +9,7 @@ from jax.extend.core import JaxprEqn, jaxpr_as_fun
 
 from mocboa_jax.arrays.platforms import compiling_for
 from mocboa_jax.core.plan import make_plan
-from mocboa_jax.problem.rewriting import entered, rewritten
+from mocboa_jax.problem.tracing import entered, rewritten
 from mocboa_jax.runtime.lanes import Lanes
 
 

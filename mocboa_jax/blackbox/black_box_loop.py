@@ -17,7 +17,7 @@ from ..core.stopping import Ending, says_stop
 from ..errors import InputError
 from ..problem.black_box.calls import Failure
 from ..problem.black_box.problem import BlackBoxProblem
-from ..problem.declared import Declared
+from ..problem.variables import Declared
 from ..results.design import shown_values
 from ..results.result import Result
 from ..runtime.progress import progress_bar, show_share

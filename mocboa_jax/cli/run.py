@@ -63,7 +63,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
     from ..core.plan import make_plan
-    from ..problem.loading import load_problem
+    from ..problem.registry import load_problem
     from ..runtime.checkpoint import remove_checkpoint
     from ..runtime.hosts import Hosts
     from ..runtime.running import run_plan

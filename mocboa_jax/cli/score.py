@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from ..problem.loading import load_problem
+    from ..problem.registry import load_problem
     from ..scoring.front_columns import ColumnNames
     from ..scoring.front_file import Reading, read_front
     from ..scoring.front_scores import score_front

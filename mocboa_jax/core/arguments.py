@@ -13,7 +13,7 @@ from ..algorithms.settings import checked_setting, is_traced, setting_fields
 from ..dominance import RELATIONS
 from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
-from ..problem.loading import load_attribute, load_problem, names_a_file
+from ..problem.registry import load_attribute, load_problem, names_a_file
 from ..problem.space import Space
 
 MAX_SEEDS = 1_000_000

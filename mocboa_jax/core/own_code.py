@@ -16,8 +16,8 @@ from ..dominance.relation import Candidates, Relation
 from ..errors import InputError
 from ..problem.fingerprint import Fingerprint, fingerprint_of
 from ..problem.population import Population
-from ..problem.slips import explained
 from ..problem.snapshot import Snapshot
+from ..problem.tracing import explained
 from .kernel import Inputs, Program, empty_ledger
 from .turn import Turn
 

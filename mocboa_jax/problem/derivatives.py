@@ -13,9 +13,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from ..arrays.jax_settings import computing
-from .callbacks import with_safe_callbacks
 from .space import DIFFERENCE_STEP
-from .tracing import TracedFunction
+from .tracing import TracedFunction, with_safe_callbacks
 
 DIFFERENCES = "finite differences"
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .declared import entry_names
 from .evaluation import Evaluation, Names, by_labels
+from .variables import entry_names
 
 
 def as_evaluation(returned: Any, source: str) -> Evaluation:

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown_name
 from .benchmark import Benchmark
-from .declared import Declared
 from .evaluation import Names, by_labels, numbered
 from .space_checks import as_entries, checked_bounds, checked_indices, checked_names
-from .variables import Real, Variable
+from .variables import Declared, Real, Variable
 
 MAX_OBJECTIVES = 32
 DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's range

@@ -1,32 +1,75 @@
-"""A problem's function as a traced program, which is all that the rest of the library ever runs."""
+"""A problem's function as a traced program, which is all that the rest of the library ever runs.
 
+A failure to trace is explained in one line. The trace is then rewritten, so that an index out of
+range fails the evaluation, and so that callbacks work in a batch and in float64.
+"""
+
+import contextlib
 import functools
 import hashlib
-from collections.abc import Callable
-from typing import Any
+import os
+import re
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from ..errors import InputError
-from .callbacks import with_safe_callbacks
+from ..arrays.jax_settings import computing
+from ..errors import InputError, first_line
 from .data import in_order_of, warn_of_overflow
 from .evaluation import Evaluation, Sizes
 from .fingerprint import Fingerprint
-from .indexing import computed_indices, with_failing_inner_reads
 from .shapes import as_evaluation, as_vector, unnamed
-from .slips import explained, warn_of_compared_options
 from .snapshot import Snapshot
 from .space import Space
+from .variables import Choice, Declared
+
+_NOT_JAX = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+    jax.errors.NonConcreteBooleanIndexError,
+)
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# What the failing line holds, and what replaces it. The first that is found is taken.
+_TESTS = {
+    r"\b(max|min)\(": r"write jnp.\1imum(a, b) or jnp.\1(array) in place of \1(...)",
+    r"\bsorted\(": "write jnp.sort in place of sorted",
+    r"\bwhile\b": "write jax.lax.while_loop in place of `while`",
+    r"\bif\b": "write jnp.where(condition, a, b) in place of `if`",
+    r"\b(and|or|not|any|all)\b": "write &, |, ~, jnp.any or jnp.all in place of `\\1`",
+    r"": "write jnp.where in place of `if`, and jnp.maximum or jnp.minimum in place of max or min",
+}
+_CONVERSIONS = {
+    r"\b(np|numpy|math)\.([\w.]+)\(": r"write jnp.\2 in place of \1.\2",
+    r"\b(float|int)\(": r"write value.astype(\1) in place of \1(value)",
+    r"\brange\(": "write jax.lax.fori_loop in place of `range`",
+    r"\w\[[^\]]*(astype|int)\b": "write jnp.asarray(table)[index] to look a value up",
+    r"": "write jax.numpy (jnp.sin) in place of NumPy or math (np.sin), and jnp.where in place of a mask",
+}
+# All that `jax.numpy` does to a constant index before it is used.
+_FOLDED: dict[str, Callable[..., Any]] = {
+    "lt": np.less,
+    "add": np.add,
+    "select_n": lambda which, *cases: np.choose(np.asarray(which, int), cases),
+    "convert_element_type": lambda values: values,
+    "broadcast_in_dim": lambda values: values,
+}
 
 
 class TracedFunction(Snapshot):
     """`call(x, data)` gives an `Evaluation` of three vectors. Use it in the precision that it was made in."""
 
-    def __init__(self, function: Callable[..., Any], reach: Fingerprint, space: Space, data: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], fingerprint: Fingerprint, space: Space, data: Any
+    ) -> None:
         name, variables = space.name, space.lower.size
 
         def vectors(x: Array, data: Any) -> list[Array]:
@@ -43,9 +86,9 @@ class TracedFunction(Snapshot):
             with explained(name, ", or wrap the function in BlackBoxProblem"):
                 return jax.make_jaxpr(lambda *arguments: vectors(*arguments))(*self.arguments)
 
-        warn_of_compared_options(name, reach.compared, space.declared)
+        warn_of_compared_options(name, fingerprint.compared, space.declared)
         self.arguments = argument_shapes(variables, data)
-        super().__init__(trace, reach, name)
+        super().__init__(trace, fingerprint, name)
         self.digest = hashlib.sha256(ascii((self.digest, self.names)).encode()).hexdigest()
         self.sizes = Sizes(*(part.shape[0] for part in self.jaxpr.out_avals))
         warn_of_overflow(self.jaxpr, name)
@@ -82,3 +125,225 @@ def _guarded(traced: ClosedJaxpr, name: str, has_callbacks: bool) -> Callable[..
         return Evaluation(f, g, h)
 
     return evaluate
+
+
+@contextlib.contextmanager
+def explained(subject: str, alternative: str = "") -> Iterator[None]:
+    """Turn any failure of the user's code in the block into an `InputError` about `subject`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f for f in frames if not f.filename.startswith(_OURS) and "-packages" not in f.filename]
+        own = [frame for frame in own if frame.filename != contextlib.__file__]
+        place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+        cause = next((one for one in (error, error.__cause__) if isinstance(one, _NOT_JAX)), None)
+        if cause is None:
+            raise InputError(f"{subject} failed{place}: {first_line(error)}") from None
+        advice = _advice(cause, own[-1] if own else None)
+        raise InputError(
+            f"{subject} is plain Python or NumPy code that JAX cannot trace{place}: {advice}{alternative}"
+        ) from None
+
+
+def warn_of_compared_options(subject: str, compared: frozenset[str], declared: Declared | None) -> None:
+    """A traced index that is compared with text gives False, and no error."""
+    for name, variable in declared.variables.items() if declared else ():
+        for index, option in enumerate(variable.options if isinstance(variable, Choice) else ()):
+            if isinstance(option, str) and option in compared:
+                warnings.warn(
+                    f"{subject} compares something with {option!r}, but a JAX function gets the index of "
+                    f"{name!r}, which never equals text: write v[{name!r}] == {index}",
+                    stacklevel=2,
+                )
+                break
+
+
+def _advice(error: BaseException, frame: traceback.FrameSummary | None) -> str:
+    rules = _TESTS if isinstance(error, jax.errors.TracerBoolConversionError) else _CONVERSIONS
+    line = (frame and frame.line) or ""
+    # The expression that failed, where Python marks it, comes before the rest of its line.
+    indent = len(whole := getattr(frame, "_original_line", None) or line) - len(whole.lstrip())
+    start = max(((frame and frame.colno) or 0) - indent, 0)
+    for pattern, advice in rules.items():
+        if pattern and (found := re.match(pattern, line[start:])):
+            return found.expand(advice)
+    return next(
+        found.expand(advice) for pattern, advice in rules.items() if (found := re.search(pattern, line))
+    )
+
+
+def rewritten(value: Any, change: Callable[[JaxprEqn], JaxprEqn | None]) -> Any:
+    """A trace with `change` applied to each operation. Where that gives None, it goes deeper."""
+    if isinstance(value, Jaxpr):  # first: a newer JAX has one class for both
+        return value.replace(eqns=[change(one) or entered(one, change) for one in value.eqns])
+    if isinstance(value, ClosedJaxpr):
+        return ClosedJaxpr(rewritten(value.jaxpr, change), value.consts)
+    if isinstance(value, tuple) and any(isinstance(one, ClosedJaxpr | Jaxpr) for one in value):
+        parts = (rewritten(one, change) for one in value)
+        return value._make(parts) if hasattr(value, "_make") else tuple(parts)
+    return value
+
+
+def entered(equation: JaxprEqn, change: Callable[[JaxprEqn], JaxprEqn | None]) -> JaxprEqn:
+    return equation.replace(params={name: rewritten(one, change) for name, one in equation.params.items()})
+
+
+def in_place_of(equation: JaxprEqn, function: Callable[..., list[Any]]) -> JaxprEqn:
+    """`function` as one operation, with the arguments and results of `equation`."""
+    (replacement,) = jax.make_jaxpr(jax.jit(function))(*(one.aval for one in equation.invars)).eqns
+    return replacement.replace(invars=equation.invars, outvars=equation.outvars)
+
+
+class Index(NamedTuple):
+    """A variable of the traced program that indexes axes of these lengths."""
+
+    variable: Any
+    lengths: tuple[int, ...]
+
+    def is_inside(self, values: Array) -> Array:
+        limits = np.broadcast_to(np.array(self.lengths).squeeze(), values.shape)
+        return jnp.all((values >= 0) & (values < limits))
+
+
+def computed_indices(traced: ClosedJaxpr, name: str) -> list[Index]:
+    """Find the indices that depend on the arguments, and refuse a constant one that is out of range.
+
+    JAX itself would clamp either in silence.
+    """
+    constants = zip(traced.jaxpr.constvars, traced.consts, strict=True)
+    known = {variable: np.asarray(value) for variable, value in constants if _is_whole_constant(value)}
+
+    def value_of(variable: Any) -> Any:
+        return np.asarray(variable.val) if isinstance(variable, Literal) else known.get(variable)
+
+    computed = []
+    for equation in traced.jaxpr.eqns:
+        arguments = [value_of(variable) for variable in equation.invars]
+        if equation.primitive.name in _FOLDED and all(value is not None for value in arguments):
+            (result,) = equation.outvars
+            value, shape = np.asarray(_FOLDED[equation.primitive.name](*arguments)), result.aval.shape
+            if value.dtype.kind in "biu" and value.size == np.prod(shape):
+                known[result] = value.reshape(shape)
+        for index in _indices_of(equation):
+            if (value := value_of(index.variable)) is not None:
+                _require_inside(value, index.lengths, name)
+            elif not equation.primitive.name.startswith("scatter"):  # dropping a write may be meant
+                computed.append(index)
+    return computed
+
+
+def with_failing_inner_reads(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Inside the user's own loops, branches and `jit`, a read that is out of range gives NaN."""
+    return rewritten(traced, lambda one: one if _is_a_librarys(one) else entered(one, _failing_read))
+
+
+def _is_a_librarys(equation: JaxprEqn) -> bool:
+    """A library's own code may clamp an index on purpose."""
+    if equation.primitive.name == "jit":
+        return "-packages" in (equation.params["jaxpr"].jaxpr.debug_info.func_filename or "-packages")
+    return equation.primitive.name not in ("scan", "while", "cond", "closed_call")
+
+
+def _failing_read(equation: JaxprEqn) -> JaxprEqn | None:
+    result: Any = equation.outvars[0].aval if equation.outvars else None
+    indices = [] if equation.primitive.name.startswith("scatter") else list(_indices_of(equation))
+    if not indices or not jnp.issubdtype(result.dtype, jnp.floating):
+        return equation if _is_a_librarys(equation) else None
+
+    def read(*arguments: Array) -> list[Array]:
+        values = equation.primitive.bind(*arguments, **equation.params)
+        for index in indices:
+            place = next(n for n, one in enumerate(equation.invars) if one is index.variable)
+            values = jnp.where(index.is_inside(arguments[place]), values, jnp.nan)
+        return [values]
+
+    return in_place_of(equation, read)
+
+
+def _is_whole_constant(value: Any) -> bool:
+    return not isinstance(value, jax.core.Tracer) and getattr(value, "dtype", np.dtype(float)).kind in "biu"
+
+
+def _indices_of(equation: JaxprEqn) -> Iterator[Index]:
+    kind, parameters = equation.primitive.name, equation.params
+    if kind not in ("dynamic_slice", "gather", "scatter", "scatter-add"):
+        return
+    array, *indices = equation.invars
+    shape = array.aval.shape  # type: ignore[attr-defined]
+    if kind == "dynamic_slice":
+        for length, size, index in zip(shape, parameters["slice_sizes"], indices, strict=True):
+            if size == 1:
+                yield Index(index, (length,))
+        return
+    numbers = parameters["dimension_numbers"]
+    axes = numbers.start_index_map if kind == "gather" else numbers.scatter_dims_to_operand_dims
+    # A read in any mode but that of plain brackets has asked for its own treatment.
+    if axes and (kind != "gather" or parameters["mode"] == jax.lax.GatherScatterMode.PROMISE_IN_BOUNDS):
+        yield Index(indices[0], tuple(shape[axis] for axis in axes))
+
+
+def _require_inside(values: np.ndarray, lengths: tuple[int, ...], name: str) -> None:
+    for column, length in zip(values.reshape(-1, len(lengths)).T, lengths, strict=True):
+        for index in column[(column < 0) | (column >= length)]:
+            written = index - length if index < 0 else index
+            raise InputError(
+                f"{name} uses index {written} on an array of length {length}; indices start at 0"
+            )
+
+
+def with_safe_callbacks(traced: ClosedJaxpr) -> ClosedJaxpr:
+    """Make a user's `jax.pure_callback` work in a batch, and in float64.
+
+    XLA calls back on a thread of its own, outside our scope of float64, where JAX would round the
+    arguments and refuse the results. So the values cross as 32-bit words, and the scope is opened there.
+    """
+    return rewritten(traced, _safe_callback)
+
+
+def _safe_callback(equation: JaxprEqn) -> JaxprEqn | None:
+    if equation.primitive.name not in ("pure_callback", "io_callback"):
+        return None
+    parameters = equation.params
+    takes: list[Any] = [one.aval for one in equation.invars]
+    gives: list[Any] = [one.aval for one in equation.outvars]
+    x64 = jax.enable_x64.value
+
+    def on_host(*words: Any) -> list[np.ndarray]:
+        with computing(x64):
+            arguments = [
+                _from_words(np.asarray(one), like.dtype) for one, like in zip(words, takes, strict=True)
+            ]
+            results = parameters["callback"](*jax.device_put(arguments))
+        return [_to_words(np.asarray(one, like.dtype)) for one, like in zip(results, gives, strict=True)]
+
+    if equation.primitive.name == "pure_callback":
+        call = functools.partial(jax.pure_callback, vmap_method=parameters["vmap_method"] or "sequential")
+    else:
+        call = functools.partial(jax.experimental.io_callback, ordered=parameters["ordered"])
+
+    def on_device(*arguments: Any) -> list[Any]:
+        shapes = [jax.eval_shape(_to_words, jax.ShapeDtypeStruct(like.shape, like.dtype)) for like in gives]
+        words = call(on_host, shapes, *map(_to_words, arguments))
+        return [_from_words(one, like.dtype) for one, like in zip(words, gives, strict=True)]
+
+    return in_place_of(equation, on_device)
+
+
+def _is_wide(dtype: Any) -> bool:
+    return dtype in (np.float64, np.int64, np.uint64, np.complex128)
+
+
+def _to_words(values: Any) -> Any:
+    if not _is_wide(values.dtype):
+        return values
+    numpy = np if isinstance(values, np.ndarray) else jnp
+    return numpy.array(values[..., None]).view(np.uint32)
+
+
+def _from_words(words: Any, dtype: Any) -> Any:
+    if not _is_wide(dtype):
+        return words
+    return (np.ascontiguousarray(words) if isinstance(words, np.ndarray) else words).view(dtype)[..., 0]

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem.declared import Declared
-from ..problem.variables import Choice, Real
+from ..problem.variables import Choice, Declared, Real
 
 _ACTIVE_SHARE = 0.01  # of a constraint's usual margin
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.kernel import HISTORY_POINTS
-from ..problem.declared import Declared
+from ..problem.variables import Declared
 from .storage import blocks
 
 # What a result reads of its `info`. A list stands for any number of its one entry.

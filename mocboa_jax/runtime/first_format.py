@@ -19,9 +19,9 @@ import numpy as np
 from ..arrays.jax_settings import computing
 from ..problem.black_box.problem import BlackBoxProblem
 from ..problem.evaluation import Evaluation
-from ..problem.indexing import computed_indices
 from ..problem.problem import Problem
 from ..problem.space import Space
+from ..problem.tracing import computed_indices
 
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 

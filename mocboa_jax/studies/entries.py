@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, shortened
-from ..problem.loading import load_attribute, names_a_file
+from ..problem.registry import load_attribute, names_a_file
 
 _LONGEST_MESSAGE = 1_000  # letters; a message may quote a value of any length
 

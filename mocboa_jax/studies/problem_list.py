@@ -13,9 +13,8 @@ from ..core.arguments import checked_problem
 from ..errors import InputError, unknown_name
 from ..indicators.distances import TRUE_FRONT_POINTS
 from ..problem.black_box.problem import BlackBoxProblem
-from ..problem.loading import load_problem
 from ..problem.problem import Problem
-from ..problem.registry import find_entry, get_problem, suite_entries
+from ..problem.registry import find_entry, get_problem, load_problem, suite_entries
 from ..problem.space import Space
 from .entries import as_list, blaming, names_user_file, split_entry
 from .keys import digest

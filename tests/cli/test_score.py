@@ -9,7 +9,7 @@ from mocboa_jax import get_problem, minimize, run_study
 from mocboa_jax.cli import main
 from mocboa_jax.cli.run_files import _write_csv
 from mocboa_jax.indicators.scores import competition_hv, relative_hv
-from mocboa_jax.problem.loading import load_problem
+from mocboa_jax.problem.registry import load_problem
 from mocboa_jax.results import tables
 
 PROBLEMS = """
