@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from .dominance.relation import Candidates as Candidates
     from .dominance.relation import Relation as Relation
     from .errors import InputError as InputError
-    from .indicators.hypervolume import hypervolume as hypervolume
-    from .indicators.igd import igd_plus as igd_plus
+    from .indicators.differentiable import hypervolume as hypervolume
+    from .indicators.differentiable import igd_plus as igd_plus
     from .problem.benchmark import Benchmark as Benchmark
     from .problem.benchmark import Frame as Frame
     from .problem.black_box.from_pymoo import from_pymoo as from_pymoo
@@ -73,8 +73,8 @@ _HOMES = {
     "crowding_distance": "selection.crowding",
     "from_pymoo": "problem.black_box.from_pymoo",
     "get_problem": "problem.registry",
-    "hypervolume": "indicators.hypervolume",
-    "igd_plus": "indicators.igd",
+    "hypervolume": "indicators.differentiable",
+    "igd_plus": "indicators.differentiable",
     "load": "results.result",
     "load_study": "studies.load",
     "minimize": "api",

@@ -14,8 +14,15 @@ import numpy as np
 
 import mocboa_jax as mj
 from mocboa_jax.studies.outcome import ProblemOutcome, StudyOutcome
-from mocboa_jax.studies.statistics import friedman, places, rank_sum_tests, rounded, summarise
-from mocboa_jax.studies.statistics_of_study import StudyStatistics, study_statistics
+from mocboa_jax.studies.statistics import (
+    StudyStatistics,
+    friedman,
+    places,
+    rank_sum_tests,
+    rounded,
+    study_statistics,
+    summarise,
+)
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "results" / "paper.md"
@@ -47,8 +54,8 @@ def relation_ranks(paper: StudyStatistics) -> Rows:
         "Critical difference",
         "Problems with a difference",
     ]
-    contest = next(contest for contest in paper.contests if contest.algorithm == "mocboa")
-    for ranking in [*contest.families, contest.overall]:
+    comparison = next(comparison for comparison in paper.comparisons if comparison.algorithm == "mocboa")
+    for ranking in [*comparison.families, comparison.overall]:
         order = [paper.names(ranking.variants).index(name) for name in RELATIONS]
         ranks, means = ranking.test.mean_ranks[order], ranking.mean_hypervolume[order]
         differing = sum(
@@ -66,7 +73,7 @@ def relation_ranks(paper: StudyStatistics) -> Rows:
 
 def all_ranks(paper: StudyStatistics) -> Rows:
     yield ["Variant", "Mean rank", "Mean hypervolume", "Feasible runs", "Significantly ahead of"]
-    ranking = paper.contests[0].overall
+    ranking = paper.comparisons[0].overall
     for place, name in enumerate(paper.names(ranking.variants)):
         yield [
             name,

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..indicators.hypervolume import hypervolume
+from ..indicators.differentiable import hypervolume
 
 REFERENCE = 1.5  # of objectives scaled to [0, 1]; this far out, the front's ends are worth reaching
 _EXACT_OBJECTIVES = 3

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..errors import unknown_name
-from .columns import lined_up
+from .values import format_table
 
 if TYPE_CHECKING:
     from ..problem.registry import SuiteEntry
@@ -35,7 +35,7 @@ def _problems() -> Iterator[str]:
         entries = [entry for entry in suite_entries() if entry.family == family]
         options = dict.fromkeys(name for e in entries for name in inspect.signature(e.build).parameters)
         hint = f" (--option {', '.join(options)})" if options else ""
-        yield _under(f"Problems: {family}{hint}", lined_up([_problem_row(entry) for entry in entries]))
+        yield _under(f"Problems: {family}{hint}", format_table([_problem_row(entry) for entry in entries]))
 
 
 def _problem_row(entry: "SuiteEntry") -> dict[str, str | float]:

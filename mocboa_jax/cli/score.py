@@ -5,9 +5,8 @@ import math
 from pathlib import Path
 
 from ..errors import InputError, whole_number
-from ..scoring.text_numbers import DECIMAL_MARKS
-from .columns import lined_up
-from .values import PAIRS, by_name
+from ..scoring.text_table import DECIMAL_MARKS
+from .values import PAIRS, by_name, format_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from ..problem.registry import load_problem
-    from ..scoring.front_columns import ColumnNames
-    from ..scoring.front_file import Reading, read_front
+    from ..scoring.columns import ColumnNames
+    from ..scoring.front_file import ReadOptions, read_front
     from ..scoring.front_scores import score_front
     from ..scoring.text_table import MAX_LINES
 
@@ -46,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> int:
         problem, names = None, ColumnNames((), [f"f{n + 1}" for n in range(len(reference))])
     else:
         raise InputError("--option needs --problem" if reference else "give --problem, --reference or both")
-    reading = Reading(
+    reading = ReadOptions(
         columns=arguments.columns,
         decimal=DECIMAL_MARKS.get(arguments.decimal),
         skip=None if arguments.skip is None else whole_number("--skip", arguments.skip, 0, MAX_LINES),
@@ -54,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> int:
     )
     front = read_front(arguments.front, names, reading)
     rows, notes = score_front(front, problem, reference)
-    print(lined_up(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
+    print(format_table(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
     return 0
 
 

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, counted
-from ..studies.study_file import find_study
 from . import hosts, runtime
-from .columns import lined_up
+from .values import format_table
 
 if TYPE_CHECKING:
     from ..studies.outcome import StudyOutcome
@@ -34,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    from ..studies.study_file import find_study
+
     path = find_study(arguments.study)
     if arguments.show:
         sys.stdout.buffer.write(path.read_bytes())
@@ -42,13 +43,13 @@ def execute(arguments: argparse.Namespace) -> int:
         raise InputError("--out DIR is required: the folder that takes the study's runs")
 
     from ..runtime.hosts import Hosts
-    from ..studies.run import complete, find_work
+    from ..studies.run import complete, pending_runs
     from ..studies.study import make_study
 
     leads = arguments.check or hosts.join(arguments) == 0
     with Hosts():  # a file may be missing on one host alone
         study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
-        work = arguments.out and find_work(study, arguments.out)
+        work = arguments.out and pending_runs(study, arguments.out)
     own = len(study.variants) - len(study.imports)
     size = f"{len(study.problems)} problems x {own} variants x {len(study.seeds):,} seeds"
     heading = f"{study.title}: {size} = {study.runs:,} runs" + (f", {work.runs:,} to compute" if work else "")
@@ -101,4 +102,4 @@ def _print_summary(outcome: "StudyOutcome") -> None:
         means = np.mean([np.nanmean(against_best(volumes, volumes), axis=1) for volumes in shared], axis=0)
         heading = f"against the best run, on {len(shared)} problems with no fixed scale"
         columns[heading] = [f"{mean:z.2%}" for mean in means]
-    print(lined_up([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))
+    print(format_table([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))

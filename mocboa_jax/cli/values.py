@@ -1,7 +1,8 @@
-"""The words of a command line as numbers, lists and NAME=VALUE pairs."""
+"""The words of a command line as numbers, lists and NAME=VALUE pairs, and rows as a table to print."""
 
 import argparse
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
@@ -47,3 +48,19 @@ def seeds_of(text: str) -> Any:
 
 
 PAIRS: dict[str, Any] = {"action": "append", "default": [], "type": pair}
+
+
+def format_table(rows: Sequence[Mapping[str, str | float]]) -> str:
+    """The keys as a header, then each row: text to the left and numbers to the right."""
+    columns = []
+    for name, first in rows[0].items():
+        cells = [_cell(name), *(_cell(row[name]) for row in rows)]
+        width = max(map(len, cells))
+        columns.append([cell.ljust(width) if isinstance(first, str) else cell.rjust(width) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def _cell(value: str | float) -> str:
+    if not isinstance(value, str):
+        return f"{value:.9g}"
+    return value if value.isprintable() else repr(value)

@@ -3,13 +3,18 @@
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
 
 from ..files import replacing
 from ..results.plots.style import Picture
-from .markup import Table, as_html, as_latex, as_markdown, latex_text, text
+from ..studies.statistics import StudyStatistics
+from .markup import Table, as_html, as_latex, as_markdown, as_tabular, fits, latex_text, markdown_text, text
+from .sheets import as_csv
+from .tables import column_order, comparison_table
+from .wording import MINUS
 
 _LISTING = ".written"
 _OWN_FILE = re.compile(r"(tables|figures)/[a-z0-9-]+\.(csv|md|tex|pdf)")
@@ -98,3 +103,43 @@ def _compact(svg: str) -> str:
     svg = re.sub(r"\s*\n\s*", " ", svg[svg.index("<svg") : svg.rindex("</svg>")])
     svg = re.sub(r"<(?:path|use) [^>]*>", shorter, svg)
     return f"{svg}<style>{''.join(f'.s{index}{{{style}}}' for style, index in classes.items())}</style></svg>"
+
+
+def write_comparison(study: StudyStatistics, assets: Assets) -> Iterator[str]:
+    """Yields the HTML of each part. CSV and Markdown have no margins, and hold the whole table."""
+    whole = comparison_table(study, "comparison", column_order(study))
+    rows = [[cell.replace(MINUS, "-") for cell in row] for group in whole.groups for row in group]
+    assets.write("tables/comparison.csv", as_csv([whole.header, *rows]))
+    assets.write("tables/comparison.md", as_markdown(whole))
+    for part in _parts(study):
+        assets.write(f"tables/{part.name}.tex", as_tabular(part))
+        assets.write(f"tables/{part.name}-caption.tex", latex_text(part.caption) + "%\n")
+        yield as_html(part)
+
+
+def write_method(paragraphs: list[str], assets: Assets) -> None:
+    assets.write("tables/method.tex", "\n\n".join(latex_text(words, 30) for words in paragraphs) + "\n")
+    assets.write("tables/method.md", "\n\n".join(map(markdown_text, paragraphs)) + "\n")
+
+
+def _parts(study: StudyStatistics) -> list[Table]:
+    """As few tables of equal size as fit the page. Each ends with the variant compared with."""
+    *others, reference = column_order(study)
+    for most in range(min(len(others), 12), 0, -1):
+        count = -(-len(others) // most)
+        ends = [-(-len(others) * part // count) for part in range(count + 1)]
+        parts = []
+        for number in range(1, count + 1):
+            name = "comparison" if number == 1 else f"comparison-part{number}"
+            parts.append(comparison_table(study, name, [*others[ends[number - 1] : ends[number]], reference]))
+            if not fits(parts[-1]) and most > 1:
+                break
+        else:
+            return parts if count == 1 else [_numbered(part, n, count) for n, part in enumerate(parts, 1)]
+    return [comparison_table(study, "comparison", [reference])]
+
+
+def _numbered(part: Table, number: int, count: int) -> Table:
+    return part._replace(
+        caption=f"{part.caption} Part {number} of {count}; bold marks the best of all parts."
+    )

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..files import spreadsheet_text
-from ..studies.measures import FEASIBLE, MEASURES
-from ..studies.statistics import Summary, performance_scores, rank_sum_tests, summarise
-from ..studies.statistics_of_study import StudyStatistics
+from ..studies.outcome import FEASIBLE, MEASURES
+from ..studies.statistics import StudyStatistics, Summary, performance_scores, rank_sum_tests, summarise
 from .tables import FEW_VARIANTS, OTHER_MEASURES
 
 _Rows = Iterator[Sequence[object]]
@@ -96,14 +95,20 @@ def _ranks(study: StudyStatistics) -> _Rows:
         for problem in study.problems
         if problem.outcome.competition_hv is not None
     }
-    for contest in study.contests:
-        for ranking in (contest.overall, *contest.families):
+    for comparison in study.comparisons:
+        for ranking in (comparison.overall, *comparison.families):
             test, theirs = ranking.test, np.full(len(ranking.variants), np.nan)
             if all(problem in on_competition_hv for problem in ranking.problems):
                 theirs = performance_scores(
                     [on_competition_hv[p] for p in ranking.problems], ranking.variants
                 )
-            scope = contest.algorithm, ranking.family, len(ranking.problems), test.p, test.critical_difference
+            scope = (
+                comparison.algorithm,
+                ranking.family,
+                len(ranking.problems),
+                test.p,
+                test.critical_difference,
+            )
             columns = (
                 test.mean_ranks,
                 ranking.mean_hypervolume,

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..errors import InputError, first_line, some
-from .front_columns import plain_name
+from .columns import plain_name
 from .text_table import MAX_CELLS
 
 _ROLES = {

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, some
-from .front_columns import ColumnNames, plain_name
-from .front_file import FrontFile, Reading, front_of, naming_file, open_front, twin_of
-from .problem_tables import PROBLEM_LABELS, split_by_problem
+from .columns import ColumnNames, plain_name
+from .front_file import FrontFile, ReadOptions, error_prefix, front_of, jmetal_variables_file, open_front
+from .rows import PROBLEM_LABELS, split_by_problem
 from .text_table import Row, Table
 
 MAX_FILES = 100_000
 MAX_NUMBERS = 50_000_000
 
 _PLACEHOLDERS = {"{problem}": r"(?P<problem>[^/]+?)", "{run}": r"(?P<run>[0-9]+)", "*": r"[^/]*"}
-_OF_A_RUN = {
+_RUN_LABELS = {
     "run",
     "repeat",
     "repetition",
@@ -32,11 +32,11 @@ _OF_A_RUN = {
     "set",
     "block",
 }
-_OF_A_MOMENT = {"generation", "gen", "iteration", "iter", "nfe", "evaluations"}
+_SNAPSHOT_LABELS = {"generation", "gen", "iteration", "iter", "nfe", "evaluations"}
 _SEVERAL = "a file that is named as one run holds several, told apart by {}; each was counted as a run"
 
 
-class Wanted(NamedTuple):
+class ProblemColumns(NamedTuple):
     """A problem to look for."""
 
     name: str
@@ -45,7 +45,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class Collection:
+class CollectedRuns:
     """Each problem's runs, by their names; `runs[problem][run]` is a FrontFile of that run alone."""
 
     runs: dict[str, dict[str, FrontFile]] = field(default_factory=lambda: defaultdict(dict))
@@ -63,33 +63,39 @@ class Collection:
 
 
 def collect_runs(
-    pattern: str, folder: Path, problems: Sequence[Wanted], reading: Reading, where: Mapping[str, str]
-) -> Collection:
+    pattern: str,
+    folder: Path,
+    problems: Sequence[ProblemColumns],
+    reading: ReadOptions,
+    where: Mapping[str, str],
+) -> CollectedRuns:
     """`where` keeps the rows with these labels, such as one algorithm's."""
     known = {plain_name(alias): problem for problem in problems for alias in problem.aliases}
     known |= {plain_name(problem.name): problem for problem in problems}
-    found, foreign = Collection(), dict[str, None]()
+    found, unknown = CollectedRuns(), dict[str, None]()
     files = _files(pattern, folder, found.warnings)
     for path, parts in files.items():
         if "problem" in parts and plain_name(parts["problem"]) not in known:
-            foreign[parts["problem"]] = None
+            unknown[parts["problem"]] = None
             continue
-        with naming_file(path):
-            for problem, front in _fronts(path, parts.get("problem"), problems, known, reading, foreign):
+        with error_prefix(path):
+            for problem, front in _fronts(path, parts.get("problem"), problems, known, reading, unknown):
                 found.notes |= dict.fromkeys(front.notes)
                 runs = _final_runs(front, where, found.warnings)
-                if len(runs) > 1 and ("run" in parts or twin_of(path)):  # a stray blank line can do that
+                if len(runs) > 1 and (
+                    "run" in parts or jmetal_variables_file(path)
+                ):  # a stray blank line can do that
                     found.warnings.setdefault(_SEVERAL.format(", ".join(front.label_names)))
                 for labels, rows in runs.items():
                     of_file = [parts.get("run", parts["file"])] if len(files) > 1 or "run" in parts else []
                     found.add(problem.name, "/".join([*of_file, *labels]) or "1", front.only(rows))
     if not found.runs:
-        names = f"; it names {some(list(foreign))}, and a problem's label can match that" if foreign else ""
+        names = f"; it names {some(list(unknown))}, and a problem's label can match that" if unknown else ""
         kept = f" where {', '.join(f'{name} is {value!r}' for name, value in where.items())}" if where else ""
         raise InputError(f"{pattern} has no run of the study's problems{kept}{names}")
-    if foreign:
+    if unknown:
         left_out = (
-            f"No problem of the study has this name or label, so it is left out: {some(list(foreign))}."
+            f"No problem of the study has this name or label, so it is left out: {some(list(unknown))}."
         )
         found.notes[left_out] = None
     return found
@@ -121,11 +127,14 @@ def _files(pattern: str, folder: Path, warnings: dict[str, None]) -> dict[Path, 
         raise InputError(f"no file matches {folder / pattern}{hint}")
     if unfit:
         warnings[f"files that do not fit the pattern were left out: {some(sorted(unfit))}"] = None
-    twins = set(map(twin_of, files))
-    return {path: files[path] for path in sorted(files.keys() - twins, key=lambda path: in_order(str(path)))}
+    var_files = set(map(jmetal_variables_file, files))
+    return {
+        path: files[path]
+        for path in sorted(files.keys() - var_files, key=lambda path: natural_key(str(path)))
+    }
 
 
-def in_order(name: str) -> list[tuple[int, str]]:
+def natural_key(name: str) -> list[tuple[int, str]]:
     """A key that sorts run 2 before run 10."""
     return [(len(part) if part.isdigit() else 0, part) for part in re.split(r"([0-9]+)", name)]
 
@@ -133,11 +142,11 @@ def in_order(name: str) -> list[tuple[int, str]]:
 def _fronts(
     path: Path,
     named: str | None,
-    problems: Sequence[Wanted],
-    known: Mapping[str, Wanted],
-    reading: Reading,
-    foreign: dict[str, None],
-) -> Iterator[tuple[Wanted, FrontFile]]:
+    problems: Sequence[ProblemColumns],
+    known: Mapping[str, ProblemColumns],
+    reading: ReadOptions,
+    unknown: dict[str, None],
+) -> Iterator[tuple[ProblemColumns, FrontFile]]:
     own = known[plain_name(named)] if named else problems[0]
     content = open_front(path, own.columns, reading)
     if isinstance(content, Table) and not content.rows and named:  # as MATLAB writes an empty matrix
@@ -148,12 +157,12 @@ def _fronts(
             if name in known:
                 rows_of[known[name].name] += rows
             else:
-                foreign[name] = None
+                unknown[name] = None
         for problem in (problem for problem in problems if problem.name in rows_of):
             if named and problem is not own:
                 raise InputError(f"its name says {named}, and it has rows of {problem.name}")
             table = split.of(rows_of[problem.name], problem.columns)
-            with naming_file(f"the rows of {problem.name}"):
+            with error_prefix(f"the rows of {problem.name}"):
                 front = front_of(table, path, problem.columns, reading)
             yield problem, front
     elif named or len(problems) == 1:
@@ -179,28 +188,28 @@ def _final_runs(
         runs = [(labels, rows) for labels, rows in runs if labels[plain_name(name)] == value]
     for name in names:
         values = list(dict.fromkeys(labels[name] for labels, _ in runs))
-        if len(values) > 1 and name not in {*_OF_A_RUN, *_OF_A_MOMENT, PROBLEM_LABELS[0]}:
+        if len(values) > 1 and name not in {*_RUN_LABELS, *_SNAPSHOT_LABELS, PROBLEM_LABELS[0]}:
             raise InputError(
                 f"its column {name!r} holds {some(values)}; pick one, as in "
                 f'where = {{ {name} = "{values[0]}" }}, or if these are runs, name the column run'
             )
-    moments = [name for name in names if name in _OF_A_MOMENT]
-    of_a_run = [name for name in names if name in _OF_A_RUN and not (moments and name == "block")]
+    counters = [name for name in names if name in _SNAPSHOT_LABELS]
+    of_a_run = [name for name in names if name in _RUN_LABELS and not (counters and name == "block")]
     final: dict[tuple[str, ...], tuple[list[float], list[int]]] = {}
     restarts, before = 0, None
     for labels, rows in runs:
         try:
-            moment = [float(labels[name]) for name in moments]
+            snapshot = [float(labels[name]) for name in counters]
         except ValueError:
-            raise InputError(f"{moments[0]} must be a number in every set, to find a run's last") from None
+            raise InputError(f"{counters[0]} must be a number in every set, to find a run's last") from None
         run = tuple(labels[name] for name in of_a_run)
-        if moments and "block" in names:  # a count that falls back starts another run
-            restarts += before is None or moment <= before
-            run, before = (*run, str(restarts)), moment
-        if run in final and not moments:
+        if counters and "block" in names:  # a count that falls back starts another run
+            restarts += before is None or snapshot <= before
+            run, before = (*run, str(restarts)), snapshot
+        if run in final and not counters:
             rows = final[run][1] + rows  # the problem's name is spelt in two ways
         elif run in final:
-            warnings[f"of each run, only the points of the highest {moments[0]} were taken"] = None
-        if run not in final or moment >= final[run][0]:
-            final[run] = moment, rows
+            warnings[f"of each run, only the points of the highest {counters[0]} were taken"] = None
+        if run not in final or snapshot >= final[run][0]:
+            final[run] = snapshot, rows
     return {run: rows for run, (_, rows) in final.items()}

@@ -8,21 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, some
+from ..errors import InputError, shortened, some
 from .array_files import Matrices, read_matrices
-from .front_columns import ColumnNames, Columns
-from .front_runs import find_runs, label_kind
-from .stated_feasibility import constraint_kind, stated_infeasible, unfinished_trials
-from .table_layout import (
-    divide,
+from .columns import ColumnNames, Columns, constraint_kind, stated_infeasible, unfinished_trials
+from .rows import (
+    decimal_mark,
     find_header,
+    find_runs,
+    grouping_notes,
+    label_kind,
     numbered_header_notes,
+    read_values,
     rectangle,
     refuse_unknown_header,
+    split_points_from_text,
     width_of,
+    without_options,
 )
-from .table_values import decimal_mark, grouping_notes, read_values, without_options
 from .text_table import Table, read_content, read_table
+
+_LONGEST_MESSAGE = 1_000  # letters; a message may quote a value of any length
 
 
 class FrontFile(NamedTuple):
@@ -43,7 +48,7 @@ class FrontFile(NamedTuple):
         return FrontFile(x, f, (), {(): list(range(len(rows)))}, [], infeasible)
 
 
-class Reading(NamedTuple):
+class ReadOptions(NamedTuple):
     """What settles a doubt about a file: the flags of `mocboa score`."""
 
     columns: str | None = None
@@ -52,44 +57,45 @@ class Reading(NamedTuple):
     encoding: str | None = None
 
 
-def read_front(path: Path, names: ColumnNames, reading: Reading) -> FrontFile:
-    with naming_file(path):
+def read_front(path: Path, names: ColumnNames, reading: ReadOptions) -> FrontFile:
+    with error_prefix(path):
         return front_of(open_front(path, names, reading), path, names, reading)
 
 
 @contextmanager
-def naming_file(path: Path | str) -> Iterator[None]:
+def error_prefix(where: Path | str) -> Iterator[None]:
+    """Put `where`, such as a file or a key, before the message of any InputError in the block."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(shortened(f"{where}: {error}", _LONGEST_MESSAGE)) from None
 
 
-def open_front(path: Path, names: ColumnNames, reading: Reading) -> Table | Matrices:
+def open_front(path: Path, names: ColumnNames, reading: ReadOptions) -> Table | Matrices:
     content = read_content(path)
     return read_matrices(content) or read_table(
         content, names.is_name, skip=reading.skip or 0, encoding=reading.encoding, decimal=reading.decimal
     )
 
 
-def twin_of(path: Path) -> Path | None:
+def jmetal_variables_file(path: Path) -> Path | None:
     """The file in which jMetal keeps the variables of a FUN file."""
     return path.with_name(f"VAR{path.name[3:]}") if re.match(r"FUN(?![A-Za-z])", path.name) else None
 
 
-def front_of(content: Table | Matrices, path: Path, names: ColumnNames, reading: Reading) -> FrontFile:
+def front_of(content: Table | Matrices, path: Path, names: ColumnNames, reading: ReadOptions) -> FrontFile:
     if isinstance(content, Matrices):
         return _of_matrices(content, names, reading.columns)
-    twin, rows = twin_of(path), content.rows
+    var_file, rows = jmetal_variables_file(path), content.rows
     is_bare = rows and not find_header(rows, names, content.separator)
-    if reading.columns or not (twin and is_bare and len(names.objectives) in (0, width_of(rows[-1]))):
+    if reading.columns or not (var_file and is_bare and len(names.objectives) in (0, width_of(rows[-1]))):
         return _of_table(content, names, reading)
     front = _of_table(content, names, reading._replace(columns="f"))
-    if not (twin.is_file() and names.variables):
+    if not (var_file.is_file() and names.variables):
         return front
-    with naming_file(f"its variables in {twin.name}, which --columns f leaves out"):
+    with error_prefix(f"its variables in {var_file.name}, which --columns f leaves out"):
         reading = reading._replace(columns="x")
-        x = front_of(open_front(twin, names, reading), twin, names, reading).x
+        x = front_of(open_front(var_file, names, reading), var_file, names, reading).x
         assert x is not None and front.f is not None
         if len(x) != len(front.f):
             raise InputError(f"it has {len(x)} points, and {path.name} has {len(front.f)}")
@@ -111,8 +117,8 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
         header = names.expand(columns, len(header)) if columns else names.by_count(len(header))
     found = names.locate(header)
     values = np.where(np.isfinite(values), values, np.nan)
-    spare = [(header[i], [f"{value:.15g}" for value in values[:, i]]) for i in found.spare]
-    labels = {kind: cells for name, cells in spare if (kind := label_kind(name))}
+    extra = [(header[i], [f"{value:.15g}" for value in values[:, i]]) for i in found.extra]
+    labels = {kind: cells for name, cells in extra if (kind := label_kind(name))}
     if matrices.is_stack:
         labels = {"block": [str(row // points + 1) for row in range(len(values))]} | labels
     rows: dict[tuple[str, ...], list[int]] = {}
@@ -124,17 +130,17 @@ def _of_matrices(matrices: Matrices, names: ColumnNames, columns: str | None) ->
     if x is not None:
         for number, options in names.options.items():
             x[:, number] = options.indices([repr(value) for value in x[:, number].tolist()], ".", False)
-    stated, _ = stated_infeasible(spare, list(range(1, len(values) + 1)), ".", names)
+    stated, _ = stated_infeasible(extra, list(range(1, len(values) + 1)), ".", names)
     if excesses:
         stated = np.any(~(np.hstack(excesses) <= 0), axis=1).reshape(-1)
     notes = [f"The matrix's columns were taken as {some(header)}."] if "" in flat and not columns else []
     return FrontFile(x, f, tuple(labels), rows, notes, stated)
 
 
-def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
+def _of_table(table: Table, names: ColumnNames, reading: ReadOptions) -> FrontFile:
     rows, separator, notes, columns = table.rows, table.separator, list(table.notes), reading.columns
     header = find_header(rows, names, separator)
-    body, skipped = divide(rows, header, names)
+    body, skipped = split_points_from_text(rows, header, names)
     if header is None:
         if not body:
             raise InputError("it has no row of numbers, and no header such as x1,x2 or f1,f2")
@@ -152,14 +158,14 @@ def _of_table(table: Table, names: ColumnNames, reading: Reading) -> FrontFile:
     values = read_values(lines, numeric, [header_cells[index] for index in found.x + found.f], mark)
     for number, own in options.items():
         values[:, number] = own.indices([row[number] for row in wanted], mark, header is not None)
-    spare = [(header_cells[index], [row[index] for row in cells]) for index in found.spare]
-    values[unfinished_trials(spare, len(lines))] = np.nan
-    infeasible, used = (None, []) if found.x else stated_infeasible(spare, lines, mark, names)
+    extra = [(header_cells[index], [row[index] for row in cells]) for index in found.extra]
+    values[unfinished_trials(extra, len(lines))] = np.nan
+    infeasible, used = (None, []) if found.x else stated_infeasible(extra, lines, mark, names)
     if used:
         notes.append(f"Feasibility was read from {some(used)}: a value above 0, false or none is infeasible.")
         if equalities := [name for name in used if constraint_kind(name, names) == "h"]:
             notes.append(f"As equalities, {some(equalities)} may be off by {names.tolerance:g} either way.")
-    others = [column for column in spare if column[0] not in used and not constraint_kind(column[0], names)]
+    others = [column for column in extra if column[0] not in used and not constraint_kind(column[0], names)]
     runs = find_runs(table, header, body, others)
     notes += grouping_notes(lines, numeric, mark)
     if skipped:

@@ -1,4 +1,4 @@
-"""A text file as rows of cells, whatever its encoding and its separator."""
+"""A file as rows of cells, and a cell as a number, whatever the encoding, separator and decimal mark."""
 
 import codecs
 import csv
@@ -6,7 +6,9 @@ import gzip
 import io
 import itertools
 import lzma
+import math
 import re
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,7 +16,20 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, first_line
 from ..files import read_limited
-from .text_numbers import is_number
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+_SPELLING = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '][0-9]{{3}})+)(?:{fraction})?"
+        rf"|[{mark}][0-9]+)(?:[ed][+-]?[0-9]+)?"
+    )
+    # "1." is a number, as NumPy prints it, but "1," is a number and a separator.
+    for mark, grouping, fraction in ((".", ",", r"\.[0-9]*"), (",", ".", ",[0-9]+"))
+}
+_LOOKALIKES = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|\N{INFINITY})|n/?a|null|none|#n/a|#[a-z/0]+[!?]|")
 
 MAX_BYTES = 64 * 2**20
 MAX_LINES = 500_000
@@ -41,6 +56,24 @@ _BINARY_FORMATS = {
     b"PAR1": "a Parquet file",
 }
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
+
+
+def read_number(cell: str, mark: str) -> float | None:
+    """The value of a cell whose decimal mark is `mark`: NaN if it is missing, None if it is no number."""
+    text = (
+        cell.lower() if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).lower()
+    )
+    text = text.removeprefix("'")  # a spreadsheet's sign for "keep this as text"
+    if not _SPELLING[mark].fullmatch(text):
+        return math.nan if _NOT_FINITE.fullmatch(text) else None
+    for grouping in ("," if mark == "." else ".", " ", "'"):
+        text = text.replace(grouping, "")
+    return float(text.replace(mark, ".").replace("d", "e"))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a number, NaN or an infinity, under either decimal mark."""
+    return bool(cell) and any(read_number(cell, mark) is not None for mark in ".,")
 
 
 class Row(NamedTuple):

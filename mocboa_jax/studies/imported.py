@@ -1,4 +1,4 @@
-"""Arms that another tool has run: their entry in the study file, and their runs on each problem."""
+"""Other tools' runs in a study: their entry in the study file, and reading, checking and storing them."""
 
 import hashlib
 import os
@@ -6,21 +6,23 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
+from ..indicators.scores import non_dominated
+from ..problem.problem import Problem
 from ..problem.registry import suite_entries
-from ..scoring.collected_runs import Wanted, collect_runs, in_order
-from ..scoring.front_columns import ColumnNames
-from ..scoring.front_file import FrontFile, Reading
-from ..scoring.text_numbers import DECIMAL_MARKS
-from ..scoring.text_table import MAX_LINES
-from .entries import checked_label
+from ..results.storage import NewerFormatError, read_arrays, write_arrays
+from ..scoring.collected_runs import ProblemColumns, collect_runs, natural_key
+from ..scoring.columns import ColumnNames
+from ..scoring.front_file import FrontFile, ReadOptions
+from ..scoring.front_scores import check_front
+from ..scoring.text_table import DECIMAL_MARKS, MAX_LINES
 from .keys import digest
 from .outcome import Variant
-from .problem_list import NamedProblem
+from .study_file import NamedProblem, checked_label
 
 MAX_IMPORTED_RUNS = 10_000  # of one arm on one problem
 
@@ -28,12 +30,15 @@ _TEXTS = ("fronts", "note", "columns", "decimal", "encoding")
 _KEYS = ("label", *_TEXTS, "where", "skip", "evaluations")
 _FLAG = re.compile(r"--(columns|decimal|encoding|skip)(?: (_,\S*[^\s;,]|(?:x,f|x|f|point|comma|\d+)\b))?")
 
+_FORMAT, _VERSION = "mocboa-jax fronts", 1
+_FAULTS = {"out_of_bounds": "out of bounds", "failed": "failed or empty", "infeasible": "infeasible"}
+
 
 @dataclass(frozen=True, eq=False)
 class ImportedArm:
     label: str
     pattern: str
-    reading: Reading
+    reading: ReadOptions
     where: dict[str, str]
     note: str | None  # how its runs were made, in the user's words
     evaluations: int | None
@@ -90,7 +95,7 @@ def imported_arm(entry: Mapping[str, Any]) -> ImportedArm:
     return ImportedArm(
         checked_label(entry["label"]),
         texts["fronts"],
-        Reading(texts.get("columns"), mark, skip, texts.get("encoding")),
+        ReadOptions(texts.get("columns"), mark, skip, texts.get("encoding")),
         {name: str(value) for name, value in where.items()},
         texts.get("note"),
         evaluations,
@@ -101,7 +106,7 @@ def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path
     """Nothing is evaluated yet."""
     aliases = {entry.name: entry.aliases for entry in suite_entries()}
     wanted = [
-        Wanted(
+        ProblemColumns(
             problem.name,
             [problem.space.name, *aliases.get(problem.space.name, ())],
             ColumnNames.of(problem.space),
@@ -111,12 +116,12 @@ def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path
     try:
         found = collect_runs(arm.pattern, folder, wanted, arm.reading, arm.where)
     except InputError as error:
-        raise InputError(_in_keys(str(error))) from None
+        raise InputError(_flags_as_keys(str(error))) from None
     runs = {p.name: _joined(p, found.runs[p.name]) for p in problems if p.name in found.runs}
-    return Import(arm, runs, [_in_keys(note) for note in found.notes], list(found.warnings))
+    return Import(arm, runs, [_flags_as_keys(note) for note in found.notes], list(found.warnings))
 
 
-def _in_keys(message: str) -> str:
+def _flags_as_keys(message: str) -> str:
     """The reader's advice, with the study file's keys in place of the flags of `mocboa score`."""
 
     def key(flag: re.Match[str]) -> str:
@@ -130,7 +135,7 @@ def _joined(problem: NamedProblem, runs: Mapping[str, FrontFile]) -> ImportedRun
     if len(runs) > MAX_IMPORTED_RUNS:
         raise InputError(f"{problem.name} has {len(runs):,} runs; an arm takes up to {MAX_IMPORTED_RUNS:,}")
     rows, start = dict[tuple[str, ...], list[int]](), 0
-    for name in sorted(runs, key=in_order):
+    for name in sorted(runs, key=natural_key):
         end = start + len(runs[name].runs[()])
         rows[name,], start = list(range(start, end)), end
     filled = {name: runs[name] for (name,), indices in rows.items() if indices} or dict([*runs.items()][:1])
@@ -146,3 +151,99 @@ def _joined(problem: NamedProblem, runs: Mapping[str, FrontFile]) -> ImportedRun
     contents = [None if part is None else hashlib.sha256(part.tobytes()).hexdigest() for part in parts]
     key = digest(problem.fingerprint, contents, [(name, len(indices)) for name, indices in rows.items()])
     return ImportedRuns(problem, FrontFile(x, f, ("run",), rows, [], infeasible), key)
+
+
+class StoredRuns(NamedTuple):
+    """The feasible, non-dominated points of each run; `f` is in the user's signs."""
+
+    facts: dict[str, Any]  # names, objective_names, signs, afresh, warnings
+    x: list[np.ndarray]  # with no columns where the files gave no variables
+    f: list[np.ndarray]
+
+
+def true_front_key(front: np.ndarray) -> str:
+    return hashlib.sha256(front.tobytes()).hexdigest()[:24]
+
+
+def store_true_front(folder: Path, front: np.ndarray) -> None:
+    _write(folder, true_front_key(front), {}, {"f": front})
+
+
+def read_true_front(folder: Path, key: str) -> np.ndarray:
+    return _read(folder, key)[1]["f"]
+
+
+def store_runs(folder: Path, runs: ImportedRuns) -> None:
+    """Check and store them, unless the folder holds them: a simulator's evaluations are dear."""
+    try:
+        read_runs(folder, runs.key)
+        return
+    except NewerFormatError:
+        raise
+    except InputError:
+        pass
+    front, space = runs.front, runs.problem.space
+    checked = check_front(front, space)
+    count, objectives = checked.f.shape
+    if not objectives:
+        raise InputError(f"no point could be evaluated on {space.name}")
+    signs, good = space.signs(objectives), ~np.any(list(checked.faults.values()), axis=0)
+    kept = []
+    for given in front.runs.values():
+        rows = np.array(given, int)[good[given]]
+        kept.append(rows[non_dominated(checked.f[rows] * signs)])
+
+    warnings = []
+    if checked.differing:
+        warnings.append(
+            f"the objectives of {checked.differing:,} of {count:,} points differ from the fresh ones, "
+            "which were used; is it the same problem?"
+        )
+    # An optimizer may well return infeasible points; a loss is news only where its file did not say so.
+    faults = {fault: int(mask.sum()) for fault, mask in checked.faults.items() if mask.any()}
+    if faults.keys() - ({"infeasible"} if front.x is None else set()):
+        counts = ", ".join(f"{number:,} {_FAULTS[fault]}" for fault, number in faults.items())
+        warnings.append(f"of {count:,} points, these were left out: {counts}")
+    if empty := sum(not given for given in front.runs.values()):
+        warnings.append(f"runs with no point, which count as infeasible: {empty:,}")
+    is_free = isinstance(space, Problem) and not space.sizes.inequalities + space.sizes.equalities
+    if count and front.x is None and front.infeasible is None and not is_free:
+        warnings.append("with neither variables nor constraints in the files, all points count as feasible")
+    if count and front.x is None and (signs < 0).any():
+        warnings.append("maximised objectives were taken as they stand, so they must not be negated")
+    facts = {
+        "names": [name for (name,) in front.runs],
+        "objective_names": list(space.name_objectives(objectives)),
+        "signs": signs.tolist(),
+        "afresh": front.x is not None,
+        "warnings": warnings,
+    }
+    rows = np.concatenate(kept)
+    x = np.empty((len(rows), 0)) if front.x is None else front.x[rows]
+    _write(folder, runs.key, facts, {"x": x, "f": checked.f[rows], "sizes": np.array([*map(len, kept)])})
+
+
+def read_runs(folder: Path, key: str) -> StoredRuns:
+    facts, arrays = _read(folder, key)
+    ends = np.cumsum(arrays["sizes"])[:-1]
+    return StoredRuns(facts, np.split(arrays["x"], ends), np.split(arrays["f"], ends))
+
+
+def _path(folder: Path, key: str) -> Path:
+    if not str(key).isalnum():
+        raise InputError(f"{folder} names {key!r} as a file of fronts; run the study again")
+    return folder / "fronts" / f"{key}.npz"
+
+
+def _write(folder: Path, key: str, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    _path(folder, key).parent.mkdir(parents=True, exist_ok=True)
+    write_arrays(_path(folder, key), _FORMAT, _VERSION, facts, arrays)
+
+
+def _read(folder: Path, key: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        return read_arrays(_path(folder, key), _FORMAT, _VERSION)
+    except NewerFormatError:
+        raise
+    except InputError as error:
+        raise InputError(f"{error}; `mocboa study` writes it again") from None

@@ -13,11 +13,9 @@ from ..core.kernel import HISTORY_POINTS
 from ..indicators.scores import competition_hv, is_exact, relative_hv_of_each, shared_frame
 from ..problem.benchmark import Frame, stored_frame
 from ..results.result import Result, load
-from .distances import Distances
-from .kept_fronts import KeptRuns, read_runs, read_true_front
-from .manifest import not_a_manifest, read_manifest
-from .outcome import Gap, Imported, ImportedFacts, ProblemOutcome, RunFront, StudyOutcome, Variant
-from .store import Index, Match, Store
+from .imported import StoredRuns, read_runs, read_true_front
+from .outcome import Distances, Gap, Imported, ImportedFacts, ProblemOutcome, RunFront, StudyOutcome, Variant
+from .store import Index, Match, Store, not_a_manifest, read_manifest
 
 
 def load_study(folder: str | os.PathLike) -> StudyOutcome:
@@ -114,13 +112,13 @@ def _problem(
     )
 
 
-def _imported_facts(runs: KeptRuns) -> ImportedFacts:
+def _imported_facts(runs: StoredRuns) -> ImportedFacts:
     names, afresh, warnings = (runs.facts[name] for name in ("names", "afresh", "warnings"))
     return ImportedFacts(tuple(names), afresh, max(map(len, runs.f)), tuple(warnings))
 
 
 def _read_sets(
-    matches: list[Match], imported: dict[int, KeptRuns], history: bool
+    matches: list[Match], imported: dict[int, StoredRuns], history: bool
 ) -> Iterator[tuple[Any, np.ndarray]]:
     for match in matches:
         result = load(match.cell.path)
@@ -176,7 +174,7 @@ def _feasible_f(result: Result, runs: Any) -> np.ndarray:
     return np.where(result.violation[runs][..., None] == 0, result.f[runs] * result.signs, np.nan)
 
 
-def _read_front(matches: list[Match], imported: dict[int, KeptRuns], row: int, column: int) -> RunFront:
+def _read_front(matches: list[Match], imported: dict[int, StoredRuns], row: int, column: int) -> RunFront:
     if runs := imported.get(row):
         return RunFront(runs.x[column], runs.f[column], np.zeros(len(runs.f[column])))
     match = next(m for m in reversed(matches) if row in m.target[0] and column in m.target[1])

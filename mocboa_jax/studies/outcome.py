@@ -1,15 +1,69 @@
-"""What `load_study` returns: a study's scores as plain NumPy arrays."""
+"""What `load_study` returns: a study's scores as NumPy arrays, and the measures that compare them."""
 
+import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.kernel import HISTORY_POINTS
 from ..errors import InputError, some, unknown_name
+from ..indicators.scores import (
+    DISTANCES,
+    TRUE_FRONT_POINTS,
+    distance,
+    farthest_points,
+    non_dominated,
+    shared_frame,
+)
 from ..problem.benchmark import Frame
-from .distances import Distances
+
+# Given whether the history is wanted: where in (variants, seeds) some runs lie, and their feasible
+# points, minimised and padded with NaN.
+ReadSets = Callable[[bool], Iterable[tuple[Any, np.ndarray]]]
+
+
+class Distances:
+    def __init__(
+        self, shape: tuple[int, ...], read_sets: ReadSets, read_true_front: Callable[[], np.ndarray] | None
+    ) -> None:
+        self._shape, self._read_sets, self._read_true_front = shape, read_sets, read_true_front
+        self._known: dict[tuple[str, bool], np.ndarray] = {}
+
+    @property
+    def front_is_true(self) -> bool:
+        return self._read_true_front is not None
+
+    @functools.cached_property
+    def front(self) -> np.ndarray:
+        """The true front, or else the best points of all runs. It is minimised, and may be empty."""
+        if self._read_true_front:
+            return self._read_true_front()
+        best = np.empty((0, 0))
+        for _, sets in self._read_sets(False):
+            points = sets[np.isfinite(sets).all(axis=-1)]
+            best = np.vstack([best, points]) if len(best) else points
+            best = best[non_dominated(best)]
+        return farthest_points(np.unique(best, axis=0), TRUE_FRONT_POINTS) if len(best) else best
+
+    def of(self, name: str, history: bool = False) -> np.ndarray:
+        """(variants, seeds), or with the tenths of the budget. Infinite for a run with no feasible point."""
+        if (name, history) not in self._known:
+            # Objectives with no known front come in any units, and the largest would decide alone.
+            frame = None if self.front_is_true else shared_frame([self.front])
+            span = np.subtract(frame.nadir, frame.ideal) if frame else 1.0
+            front = self.front / span
+            values = np.full((*self._shape, HISTORY_POINTS) if history else self._shape, np.nan)
+            for target, sets in self._read_sets(history):
+                runs = [
+                    distance(name, sets[run] / span, front) if len(front) else np.inf
+                    for run in np.ndindex(sets.shape[:-2])
+                ]
+                values[target] = np.reshape(runs, sets.shape[:-2])
+            self._known[name, history] = values
+        return self._known[name, history]
 
 
 @dataclass(frozen=True)
@@ -170,3 +224,79 @@ class StudyOutcome:
             if problem.name == name:
                 return problem
         raise unknown_name("problem", name, (problem.name for problem in self.problems))
+
+
+class Measure(NamedTuple):
+    field: str  # in CSV files
+    words: str
+    sign: int  # 1 if higher is better
+
+    def of(self, problem: ProblemOutcome) -> np.ndarray | None:
+        """Each run's value, or None if the problem has no such measure. NaN is a missing run."""
+        if self is FEASIBLE:
+            return np.where(problem.done, problem.feasible, np.nan)
+        if self.field == "objective_value":
+            return None if problem.best is None else -problem.signs[0] * problem.merit
+        if problem.best is not None:
+            return None
+        if self.is_distance:
+            return problem.distances.of(self.field) if problem.distances else None
+        return getattr(problem, self.field)
+
+    def history(self, problem: ProblemOutcome) -> np.ndarray | None:
+        """The same at each tenth of the budget, where it is kept."""
+        if self.is_distance:
+            return problem.distances.of(self.field, history=True) if problem.distances else None
+        return {"hypervolume": problem.history_hypervolume, "objective_value": problem.history_best}.get(
+            self.field
+        )
+
+    @property
+    def is_distance(self) -> bool:
+        return self.field in DISTANCES
+
+    @property
+    def is_volume(self) -> bool:
+        return self.field in ("hypervolume", "competition_hv")
+
+    @property
+    def test(self) -> str:
+        return "Fisher's exact test" if self is FEASIBLE else "Wilcoxon's rank-sum test"
+
+
+HYPERVOLUME = Measure("hypervolume", "hypervolume", 1)
+FEASIBLE = Measure("feasible", "share of feasible runs", 1)
+MEASURES = {
+    "hypervolume": HYPERVOLUME,
+    "igd": Measure("igd", "IGD", -1),
+    "igd-plus": Measure("igd_plus", "IGD+", -1),
+    "epsilon": Measure("epsilon", "additive epsilon", -1),
+    "feasible": FEASIBLE,
+    "competition-hv": Measure("competition_hv", "competition hypervolume", 1),
+}
+_ALIASES = {
+    "hv": "hypervolume",
+    "igd+": "igd-plus",
+    "additive-epsilon": "epsilon",
+    "feasible-share": "feasible",
+}
+
+
+def find_measure(name: str) -> Measure:
+    key = str(name).lower().replace("_", "-")
+    if (key := _ALIASES.get(key, key)) not in MEASURES:
+        raise unknown_name("measure", name, MEASURES)
+    return MEASURES[key]
+
+
+def objective_value(problem: ProblemOutcome) -> Measure:
+    return Measure("objective_value", "objective value", -int(problem.signs[0]))
+
+
+def scores_by(measure: Measure, problem: ProblemOutcome) -> tuple[Measure, np.ndarray]:
+    """With one objective there is no front to measure, and its best value takes the measure's place."""
+    if problem.best is not None and measure is not FEASIBLE:
+        measure = objective_value(problem)
+    if (scores := measure.of(problem)) is None:
+        raise InputError(f"{problem.name} has no {measure.words}; choose another measure")
+    return measure, scores

@@ -16,15 +16,14 @@ from ..runtime.signals import exiting_on_sigterm
 from .cells import Cell, missing_cells
 from .keys import digest
 from .load import outcome_of
-from .manifest import FILE_NAME, keep_fronts, make_manifest, read_manifest, write_manifest
 from .outcome import StudyOutcome
 from .runner import run_cells
-from .store import Store
+from .store import FILE_NAME, Store, make_manifest, read_manifest, store_fronts, write_manifest
 from .study import Study, make_study
 
 
 @dataclass(frozen=True)
-class Work:
+class PendingRuns:
     """What a study still lacks in a folder."""
 
     study: Study
@@ -63,7 +62,7 @@ def run_study(
     """
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be a folder's path, got {out!r}")
-    outcome, _ = complete(find_work(make_study(study, **changes), Path(out)), progress)
+    outcome, _ = complete(pending_runs(make_study(study, **changes), Path(out)), progress)
     if gaps := outcome.gaps:
         lacking = sum(gap.runs for gap in gaps)
         warnings.warn(f"{lacking:,} runs failed, first on {gaps[0].problem}: {gaps[0].error}", stacklevel=2)
@@ -72,7 +71,7 @@ def run_study(
     return outcome
 
 
-def find_work(study: Study, folder: Path) -> Work:
+def pending_runs(study: Study, folder: Path) -> PendingRuns:
     """Nothing is written."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; expected a folder for the study")
@@ -82,16 +81,16 @@ def find_work(study: Study, folder: Path) -> Work:
     for problem in {one.problem for one in study.series if stored.holds(one.keys, study.seeds).any()}:
         problem.warn_of_outside()
     keys = {key for series in study.series for key in series.keys}
-    return Work(study, folder, missing_cells(study, stored), stored.runs_outside(keys))
+    return PendingRuns(study, folder, missing_cells(study, stored), stored.runs_outside(keys))
 
 
-def complete(work: Work, progress: bool | None) -> tuple[StudyOutcome, int]:
+def complete(work: PendingRuns, progress: bool | None) -> tuple[StudyOutcome, int]:
     """The outcome, and the number of runs that this process computed."""
     store, manifest = Store(work.folder), make_manifest(work.study)
     with exiting_on_sigterm(), Hosts() as team:
         try:
             store.folder.mkdir(parents=True, exist_ok=True)
-            keep_fronts(work.study, work.folder)
+            store_fronts(work.study, work.folder)
             write_manifest(work.folder, manifest)
         except OSError as error:
             raise InputError(f"cannot write {error.filename}: {error.strerror}") from None

@@ -1,24 +1,173 @@
-"""A study, checked in full before anything runs."""
+"""A study's algorithms, crossed with its relations, grid and problems, and checked before anything runs."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.arguments import checked_seeds
-from ..core.plan import LIMITS, Plan, make_plan
+import numpy as np
+
+from ..algorithms.base import Algorithm
+from ..algorithms.settings import checked_setting, is_traced, setting_fields
+from ..core.arguments import checked_algorithm, checked_relations, checked_seeds
+from ..core.plan import LIMITS, Plan, make_plan, points_of, variant_name
+from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name
-from .arms import RUN_KEYS, Arm, read_arms
-from .entries import blaming
-from .imported import Import, read_import
+from ..scoring.front_file import error_prefix
+from .imported import Import, ImportedArm, imported_arm, read_import
 from .keys import variant_keys
 from .outcome import Variant
-from .problem_list import NamedProblem, read_problems
-from .study_file import find_study, read_study
+from .study_file import (
+    NamedProblem,
+    as_list,
+    find_study,
+    from_user_file,
+    read_problems,
+    read_study,
+    split_entry,
+)
+
+MAX_VARIANTS = 2_000
+RUN_KEYS = ("population", "archive", "evaluations", "iterations", "constraints", "dtype")
+_BUDGET_KEYS = {"evaluations", "iterations"}
+
+Grid = dict[str, list[Any]]
 
 MAX_RUNS = 2_000_000
 _KEYS = ("title", "problems", "algorithms", "relations", "seeds", "grid", *RUN_KEYS)
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """The variants that one call of `minimize` can run: they differ in relation and float settings."""
+
+    label: str
+    algorithm: Algorithm
+    relations: tuple[Relation, ...]
+    keywords: dict[str, Any]  # of `minimize`, the static part of the grid included
+    grid: Grid  # the float part
+    variants: tuple[Variant, ...]  # in the order of the call's rows
+
+
+def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm | ImportedArm, ...]:
+    with error_prefix("algorithms"):
+        entries = as_list(study.get("algorithms", "mocboa"))
+    with error_prefix("grid"):
+        grid = _read_grid(study.get("grid", {}), study)
+    arms: list[Arm | ImportedArm] = []
+    for number, entry in enumerate(entries, 1):
+        key = f"algorithms, entry {number}"
+        with error_prefix(key):
+            if isinstance(entry, Mapping) and "fronts" in entry:
+                arms.append(imported_arm(entry))
+                continue
+            reference, label, own = split_entry(entry)
+            algorithm = _algorithm(reference, own, folder)
+            own_grid = _read_grid(own.pop("grid", {}), own)
+        with error_prefix(f"{key}: relations" if "relations" in own else "relations"):
+            inherited = study.get("relations") if algorithm.uses_relations else None
+            relations = _relations(own.pop("relations", inherited), algorithm, folder)
+        known = [*setting_fields(algorithm), *RUN_KEYS]
+        # What an algorithm's own table says comes before what the study says of all.
+        taken = {*own, *own_grid} | (_BUDGET_KEYS if _BUDGET_KEYS & {*own, *own_grid} else set())
+        keywords = {name: study[name] for name in RUN_KEYS if name in study and name not in taken} | own
+        shared = {name: values for name, values in grid.items() if name in known and name not in taken}
+        with error_prefix(f"grid of {label or algorithm.name}"):
+            axes = {name: _axis(name, values, algorithm) for name, values in (shared | own_grid).items()}
+            count = max(len(relations), 1) * math.prod(map(len, axes.values()))
+            if (count := count + sum(len(arm.variants) for arm in arms)) > MAX_VARIANTS:
+                raise InputError(f"it makes {count:,} variants; a study takes up to {MAX_VARIANTS:,}")
+        arms += _arms(label or algorithm.name, algorithm, relations, keywords, axes)
+    _check_whole(arms, grid, "relations" in study)
+    return tuple(arms)
+
+
+def _algorithm(reference: Any, own: Mapping[str, Any], folder: Path) -> Algorithm:
+    others = (*RUN_KEYS, "relations", "grid", "label")
+    for name in ("title", "problems", "seeds"):
+        if name in own:
+            raise InputError(f"{name} is a key of the whole study; move it above the first [table]")
+    settings = {name: value for name, value in own.items() if name not in others}
+    return checked_algorithm(from_user_file(reference, folder), settings, others)
+
+
+def _relations(given: Any, algorithm: Algorithm, folder: Path) -> tuple[Relation, ...]:
+    chosen = None if given is None else [from_user_file(one, folder) for one in as_list(given)]
+    return checked_relations(chosen, algorithm)
+
+
+def _read_grid(given: Any, beside: Mapping[str, Any]) -> Grid:
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected a grid such as {{epsilon = [0.01, 0.1]}}, got {given!r}")
+    grid = {}
+    for name, values in given.items():
+        if name in ("title", "problems", "algorithms", "relations", "seeds"):
+            raise InputError(f"{name} is a key of the whole study; move it above [grid]")
+        if name in beside:
+            raise InputError(f"{name} is given both as a setting and in the grid")
+        if isinstance(values, str | Mapping) or not np.iterable(values):
+            raise InputError(f"{name} must be a list in a grid, got {values!r}; one value goes above [grid]")
+        with error_prefix(name):
+            grid[name] = as_list([value.tolist() if hasattr(value, "tolist") else value for value in values])
+    return grid
+
+
+def _axis(name: str, values: list[Any], algorithm: Algorithm) -> list[Any]:
+    fields = setting_fields(algorithm)
+    if name in fields:
+        values = [checked_setting(fields[name], value) for value in values]
+    elif name not in RUN_KEYS:
+        raise unknown_name("setting", name, [*fields, *RUN_KEYS])
+    for value in values:
+        if not isinstance(value, int | float | str):
+            raise InputError(f"{name} must hold numbers, text or true and false, got {value!r}")
+    if len(set(values)) < len(values):
+        raise InputError(f"{name} holds a value twice")
+    return values
+
+
+def _arms(
+    label: str, algorithm: Algorithm, relations: tuple[Relation, ...], keywords: dict[str, Any], axes: Grid
+) -> Iterator[Arm]:
+    fields = setting_fields(algorithm)
+    floats = {name: values for name, values in axes.items() if name in fields and is_traced(fields[name])}
+    for static in points_of({name: values for name, values in axes.items() if name not in floats}):
+        fixed = keywords | static
+        points = [{name: (static | point)[name] for name in axes} for point in points_of(floats)]
+        variants = tuple(
+            Variant(
+                _name(label, relation, point), label, relation, point, fixed.get("constraints") == "ignore"
+            )
+            for relation in [relation.name for relation in relations] or [None]  # type: ignore[list-item]
+            for point in points
+        )
+        yield Arm(label, algorithm, relations, fixed, floats, variants)
+
+
+def _name(label: str, relation: str | None, point: dict[str, Any]) -> str:
+    base = label if relation is None else relation if label == "mocboa" else f"{label}/{relation}"
+    return variant_name(base, point)
+
+
+def _check_whole(entries: list[Arm | ImportedArm], grid: Grid, has_relations: bool) -> None:
+    """Refuse keys that nothing uses, and variants that no table could tell apart."""
+    arms = [arm for arm in entries if isinstance(arm, Arm)]
+    known = dict.fromkeys([*(name for arm in arms for name in setting_fields(arm.algorithm)), *RUN_KEYS])
+    for name in grid:
+        if name not in known:
+            with error_prefix("grid"):
+                raise unknown_name("setting", name, known)
+        if not any(name in arm.variants[0].point for arm in arms):
+            raise InputError(f"grid: {name} has no effect, since each algorithm that takes it sets its own")
+    if has_relations and not any(arm.relations for arm in arms):
+        raise InputError("relations: none of the algorithms uses a dominance relation")
+    names = set()
+    for variant in (variant for arm in entries for variant in arm.variants):
+        if variant.name in names:
+            raise InputError(f"algorithms: two variants are named {variant.name!r}; give one entry a label")
+        names.add(variant.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +203,7 @@ def make_study(source: str | os.PathLike | Mapping[str, Any], /, **changes: Any)
         raise InputError(f"a study is a path, a shipped study's name or a dict, got {source!r}")
     path = find_study(os.fspath(source))
     keys = read_study(path)
-    with blaming(path.name):
+    with error_prefix(path.name):
         return _checked(_changed(keys, changes), path.stem, path.parent)
 
 
@@ -74,7 +223,7 @@ def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study
     if not isinstance(title, str):
         raise InputError(f"title must be text, got {title!r}")
     arms = read_arms(keys, folder)
-    with blaming("seeds"):
+    with error_prefix("seeds"):
         seeds = checked_seeds(keys.get("seeds", 10))
     if "problems" not in keys:
         raise InputError(
@@ -84,7 +233,7 @@ def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study
     own, imports = [arm for arm in arms if isinstance(arm, Arm)], []
     for arm in arms:
         if not isinstance(arm, Arm):
-            with blaming(f"fronts of {arm.label}"):
+            with error_prefix(f"fronts of {arm.label}"):
                 imports.append(read_import(arm, problems, folder))
     variants, seeds = tuple(variant for arm in arms for variant in arm.variants), seeds if own else ()
     widest = max([len(seeds), *(count for one in imports for count in one.counts)])
@@ -96,7 +245,7 @@ def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study
 
 def _series(problem: NamedProblem, arm: Arm, seeds: tuple[int, ...]) -> Series:
     keywords = dict(arm.keywords)
-    with blaming(f"{arm.label} on {problem.name}"):
+    with error_prefix(f"{arm.label} on {problem.name}"):
         if isinstance(word := keywords.get("evaluations"), str):
             if word != "competition":
                 raise InputError(f'evaluations must be a number or "competition", got {word!r}')

@@ -1,15 +1,36 @@
-"""Reading a study file, as any editor saves it, and finding those that ship with the package."""
+"""Finding and reading a study file, the entries of its lists, and the problems that it names."""
 
+import ast
+import functools
 import json
 import re
 import tomllib
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..core.arguments import checked_problem
 from ..errors import InputError, shortened, unknown_name
 from ..files import read_limited
+from ..indicators.scores import TRUE_FRONT_POINTS
+from ..problem.black_box.problem import BlackBoxProblem
+from ..problem.problem import Problem
+from ..problem.registry import (
+    find_entry,
+    get_problem,
+    load_attribute,
+    load_problem,
+    names_a_file,
+    suite_entries,
+)
+from ..problem.space import Space
+from ..scoring.front_file import error_prefix
+from .keys import digest
 
 MAX_BYTES = 2**20
 MAX_KEY_PARTS = 16  # a study needs 3
@@ -27,6 +48,9 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
+
+
+_RANGE = re.compile(r"([a-z_]+)(\d+) *(?:-|\N{EN DASH}|\.\.) *(?:\1)?(\d+)")
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -60,7 +84,7 @@ def read_study(path: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(reading)
         except (ValueError, RecursionError) as error:
-            cause = shortened(str(error), 200) + _culprit(reading, str(error))
+            cause = shortened(str(error), 200) + _quoted_line(reading, str(error))
     raise InputError(f"{path} is not TOML: {cause}")
 
 
@@ -91,7 +115,7 @@ def _read_text(path: Path) -> str:
     return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
-def _culprit(text: str, message: str) -> str:
+def _quoted_line(text: str, message: str) -> str:
     """The line that the parser stopped at, which holds the key."""
     place = re.search(r"at line (\d+), column \d+\)$", message)
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
@@ -99,3 +123,116 @@ def _culprit(text: str, message: str) -> str:
     if re.search(r"=\s*\d{1,3}(,\d{3})+\b", line):
         hint = "; write thousands as 30_000"
     return f": {line[:80]!r}{hint}"
+
+
+def as_list(given: Any) -> list[Any]:
+    """A list's entries. One entry may stand for a list of it."""
+    entries = list(given) if isinstance(given, list | tuple) else [given]
+    if not entries:
+        raise InputError("the list is empty")
+    return entries
+
+
+def split_entry(entry: Any) -> tuple[Any, str | None, dict[str, Any]]:
+    """The name (or object), label and other keys of `"name"` or `{name = "..", label = "..", ..}`."""
+    if not isinstance(entry, Mapping):
+        return entry, None, {}
+    if "name" not in entry:
+        raise InputError(f"the table needs a name; it has {', '.join(map(str, entry)) or 'no keys'}")
+    rest = dict(entry)
+    name, label = rest.pop("name"), rest.pop("label", None)
+    return name, None if label is None else checked_label(label), rest
+
+
+def checked_label(label: Any) -> str:
+    if not (isinstance(label, str) and label.strip() and label.isprintable()):
+        raise InputError(f"label must be one line of text, got {label!r}")
+    return label
+
+
+def names_user_file(reference: Any) -> bool:
+    if not (isinstance(reference, str) and names_a_file(reference)):
+        return False
+    if not reference.isprintable():  # TOML read the \n of "models\new.py" as a line break
+        raise InputError(f"no such file: {reference!r}; write paths with / in place of \\")
+    return True
+
+
+def from_user_file(reference: Any, folder: Path) -> Any:
+    """The object that `file.py:attribute` names; anything else as it is."""
+    return load_attribute(reference, folder) if names_user_file(reference) else reference
+
+
+@dataclass(frozen=True, eq=False)
+class NamedProblem:
+    name: str
+    space: Space
+    fingerprint: str
+
+    @functools.cached_property
+    def true_front(self) -> np.ndarray | None:
+        known = self.space.benchmark
+        return np.asarray(known.front(TRUE_FRONT_POINTS), np.float64) if known and known.front else None
+
+    def warn_of_outside(self) -> None:
+        """Call this where stored runs are reused. A trace holds all that was read, except by callbacks."""
+        if isinstance(self.space, BlackBoxProblem):
+            self.space.function_fingerprint().warn_of_outside("a stored cell", self.name)
+        elif isinstance(self.space, Problem) and (function := self.space.traced()).has_callbacks:
+            function.reach.warn_of_outside("a stored cell", self.name)
+
+
+def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:
+    """Each problem once, in the order of its first mention."""
+    problems: dict[str, NamedProblem] = {}
+    with error_prefix("problems"):
+        entries = as_list(given)
+    for number, entry in enumerate(entries, 1):
+        with error_prefix(f"problems, entry {number}"):
+            reference, label, options = split_entry(entry)
+            spaces = _spaces(reference, options, folder)
+            if label and len(spaces) > 1:
+                raise InputError(f"label names one problem, and {reference!r} is {len(spaces)}")
+            for space in spaces:
+                name = label or space.name
+                problem = NamedProblem(name, space, _fingerprint(space, name, reference, folder))
+                if problems.setdefault(problem.name, problem).fingerprint != problem.fingerprint:
+                    raise InputError(f"another problem is also named {problem.name!r}; give one a label")
+    return tuple(problems.values())
+
+
+def _fingerprint(space: Space, name: str, reference: Any, folder: Path) -> str:
+    if isinstance(space, Problem):
+        return space.fingerprint()
+    if not isinstance(space, BlackBoxProblem):
+        raise InputError("a Space has no function; expected a Problem or a BlackBoxProblem")
+    # No digest sees all that a black box reads, so its whole file counts, and a new label starts afresh.
+    source = (folder / reference.rpartition(":")[0]).read_bytes() if names_user_file(reference) else b""
+    return digest(space.fingerprint(), name, ast.dump(ast.parse(source)))
+
+
+def _spaces(reference: Any, options: dict[str, Any], folder: Path) -> list[Space]:
+    if names_user_file(reference):
+        return [load_problem(reference, folder, **options)]
+    if isinstance(reference, str):
+        return [get_problem(name, **options) for name in _suite_names(reference)]
+    for option in options:
+        raise unknown_name("key", option, ("name", "label"))
+    return [checked_problem(reference)]
+
+
+def _suite_names(reference: str) -> list[str]:
+    wanted, entries = reference.strip().lower(), suite_entries()
+    names = [entry.name for entry in entries]
+    for entry in entries:
+        if wanted in (known.lower() for known in (entry.name, *entry.aliases)):
+            return [entry.name]
+    if family := [entry.name for entry in entries if entry.family.lower() == wanted]:
+        return family
+    if span := _RANGE.fullmatch(wanted):
+        first, last = (names.index(find_entry(span[1] + end).name) for end in span.groups()[1:])
+        if first > last:
+            raise InputError(f"the range {reference!r} runs backwards")
+        return names[first : last + 1]
+    families = dict.fromkeys(entry.family for entry in entries)
+    raise unknown_name("problem, range or family", reference, [*families, *names])

@@ -14,8 +14,8 @@ from small_studies import arrays_of
 import mocboa_jax as mj
 from mocboa_jax.cli import main
 from mocboa_jax.report.sheets import sheets
-from mocboa_jax.studies.run import find_work
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.studies.run import pending_runs
+from mocboa_jax.studies.statistics import study_statistics
 from mocboa_jax.studies.study import make_study
 
 STUDY = f"""
@@ -72,7 +72,7 @@ def assert_same(folder, unbroken):
 
 
 def test_a_killed_study_resumes_to_the_same_tables(file, unbroken, start, tmp_path):
-    last = find_work(make_study(file), tmp_path).cells[-1]
+    last = pending_runs(make_study(file), tmp_path).cells[-1]
     with FileLock(tmp_path / "cells" / "locks" / last.name):  # so that it cannot finish first
         process = start(tmp_path)
         while len(list((tmp_path / "cells").glob("*.npz"))) < 3:

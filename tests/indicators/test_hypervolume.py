@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mocboa_jax.errors import InputError
-from mocboa_jax.indicators.hypervolume import hypervolume
+from mocboa_jax.indicators.differentiable import hypervolume
 
 STAIRS = [(1, 3), (2, 2), (3, 1)]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mocboa_jax.errors import InputError
-from mocboa_jax.indicators.igd import igd_plus
+from mocboa_jax.indicators.differentiable import igd_plus
 
 
 def test_only_worse_objectives_count():

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from made_up_studies import made_up_problem, made_up_study
 
-from mocboa_jax.report.answer import answer, certainty
-from mocboa_jax.report.wording import number, p_value, percent
+from mocboa_jax.report.wording import answer, certainty, number, p_value, percent
 from mocboa_jax.studies.outcome import Gap, Variant
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.studies.statistics import study_statistics
 
 SPREAD = np.linspace(0, 0.05, 10)
 
@@ -70,7 +69,7 @@ def test_the_answer_says_when_ranks_and_means_disagree():
 )
 def test_a_familys_lead_is_as_sure_as_its_tests(means, words):
     study = study_statistics(made_up_study([made_up_problem("p", np.add.outer(means, SPREAD), "abc")]))
-    assert certainty(study, study.contests[0].overall) == words
+    assert certainty(study, study.comparisons[0].overall) == words
 
 
 def test_nobody_wins_where_nothing_is_feasible():

@@ -9,13 +9,11 @@ from scipy import stats
 
 from mocboa_jax.errors import InputError
 from mocboa_jax.report import tables
-from mocboa_jax.report.assets import Assets
-from mocboa_jax.report.comparison import comparison_table
+from mocboa_jax.report.assets import Assets, write_comparison, write_method
 from mocboa_jax.report.markup import Strong
-from mocboa_jax.report.method import method
-from mocboa_jax.report.paper_files import write_comparison, write_method
-from mocboa_jax.report.wording import MINUS
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.report.tables import comparison_table
+from mocboa_jax.report.wording import MINUS, method
+from mocboa_jax.studies.statistics import study_statistics
 
 SIX = ["CCMO (PlatEMO)", "C-TAEA", "NSGA-II", "MOEA/D-IEpsilon", "mocboa-plus/sdr", "Ours"]
 SUITES = {"mw": 14, "lircmop": 14, "dascmop": 9}

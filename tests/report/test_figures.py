@@ -4,15 +4,17 @@ from figure_checks import unreadable_text
 from made_up_studies import AWKWARD_NAMES, grid_variants, made_up_problem, made_up_study, noisy_study
 from matplotlib.figure import Figure
 
-from mocboa_jax.report.ablation import heat_map_figure, heat_maps
-from mocboa_jax.report.convergence import convergence_figure
-from mocboa_jax.report.panels import attainment_figure, attainment_surfaces, fronts_figure
-from mocboa_jax.report.problem_figure import problem_figure
-from mocboa_jax.report.rank_figure import critical_difference_figure, undivided_groups
-from mocboa_jax.report.shown import shown_variants
+from mocboa_jax.report.front_figures import attainment_figure, attainment_surfaces, fronts_figure
+from mocboa_jax.report.problem_figures import convergence_figure, problem_figure, shown_variants
+from mocboa_jax.report.study_figures import (
+    cliques,
+    critical_difference_figure,
+    heat_map_figure,
+    heat_maps,
+)
 from mocboa_jax.results.plots.style import label
 from mocboa_jax.studies.outcome import Variant
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.studies.statistics import study_statistics
 
 GRID = grid_variants(["pareto", "epsilon", "cone-epsilon", "sdr"], np.geomspace(1e-3, 0.5, 16).tolist())
 
@@ -33,7 +35,7 @@ def test_the_check_sees_text_that_overlaps_or_is_cut():
 def test_all_text_can_be_read(variants, many):
     study = study_statistics(noisy_study(variants, 4, objectives=(2, 3, many, 1)))
     pictures = [problem_figure(problem, study.reference) for problem in study.problems]
-    pictures.append(critical_difference_figure(study, study.contests[0].overall))
+    pictures.append(critical_difference_figure(study, study.comparisons[0].overall))
     pictures += [heat_map_figure(heat, 4) for heat in heat_maps(study)]
     assert [unreadable_text(picture.figure) for picture in pictures] == [[]] * len(pictures)
 
@@ -93,7 +95,7 @@ def test_a_long_name_breaks_between_its_parts_and_keeps_its_end():
 
 def test_bars_join_the_longest_runs_that_no_test_divides():
     ranks = np.array([1, 1.5, 2, 2.9, 5])
-    assert undivided_groups(ranks[None, :] - ranks[:, None] > 1) == [(0, 2), (2, 3)]
+    assert cliques(ranks[None, :] - ranks[:, None] > 1) == [(0, 2), (2, 3)]
 
 
 def test_heat_maps_average_over_what_they_do_not_show():

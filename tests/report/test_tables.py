@@ -12,7 +12,7 @@ from mocboa_jax.report import tables
 from mocboa_jax.report.markup import Strong, Table, as_html, as_latex, as_markdown
 from mocboa_jax.report.sheets import sheets
 from mocboa_jax.report.wording import MINUS
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.studies.statistics import study_statistics
 
 SCORES = [[0.5, 0.6, 0.7, 0.8, 0.9], [0, 0, 0.1, 0.2, 0.3], [0] * 5, [np.nan] * 5]
 NAMES = [*AWKWARD_NAMES, "[x]--y", "*ε-box", "two\nlines"]
@@ -41,7 +41,7 @@ def test_marks_turn_round_with_the_variant_compared_with(study):
     against_b = study_statistics(study.outcome, "b")
     rows = tables.problem_table(against_b, "t", against_b.problems[0]).groups[0]
     assert rows[0] == ["a", "0.9000", "0.5000", "0.7000", "0.7000", "0.16", "100%", "0.024", "1.00", "+"]
-    ranking = tables.ranking_table(against_b, "t", against_b.contests[0])
+    ranking = tables.ranking_table(against_b, "t", against_b.comparisons[0])
     assert [row[-1] for row in ranking.groups[0]] == ["1/0/0", "n/a", "0/0/1"]
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from mocboa_jax.errors import InputError
 from mocboa_jax.scoring import text_table
-from mocboa_jax.scoring.front_columns import ColumnNames
-from mocboa_jax.scoring.front_file import Reading, read_front
+from mocboa_jax.scoring.columns import ColumnNames
+from mocboa_jax.scoring.front_file import ReadOptions, read_front
 
 POINTS = [[1234.5, -0.25], [2, 3e-7]]
 PLAIN = "f1,f2\n1234.5,-0.25\n2,3e-7\n"
@@ -15,7 +15,7 @@ def read(tmp_path):
     def read(content, variables=("x1", "x2", "x3"), objectives=("f1", "f2"), **flags):
         path = tmp_path / "front.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_front(path, ColumnNames(variables, objectives), Reading(**flags))
+        return read_front(path, ColumnNames(variables, objectives), ReadOptions(**flags))
 
     return read
 

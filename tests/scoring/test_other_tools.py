@@ -12,13 +12,13 @@ from scipy.io import savemat
 from mocboa_jax.cli import main
 from mocboa_jax.errors import InputError
 from mocboa_jax.scoring import array_files, text_table
-from mocboa_jax.scoring.collected_runs import Wanted, collect_runs
-from mocboa_jax.scoring.front_columns import ColumnNames
-from mocboa_jax.scoring.front_file import Reading
+from mocboa_jax.scoring.collected_runs import ProblemColumns, collect_runs
+from mocboa_jax.scoring.columns import ColumnNames
+from mocboa_jax.scoring.front_file import ReadOptions
 
 X, F = np.array([[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]]), np.array([[1.5, 2.5], [3.5, 0.5]])
-TWO = Wanted("lircmop1", [], ColumnNames(["x1", "x2", "x3"], ["f1", "f2"]))
-THREE = Wanted("mw4", [], ColumnNames(["x1", "x2"], ["f1", "f2", "f3"]))
+TWO = ProblemColumns("lircmop1", [], ColumnNames(["x1", "x2", "x3"], ["f1", "f2"]))
+THREE = ProblemColumns("mw4", [], ColumnNames(["x1", "x2"], ["f1", "f2", "f3"]))
 
 
 def saved(save, *arrays, **named):
@@ -33,7 +33,7 @@ def collect(tmp_path):
         for name, content in (files if pattern else {"file": files}).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return collect_runs(pattern or "file", tmp_path, problems, Reading(**reading), where or {}).runs
+        return collect_runs(pattern or "file", tmp_path, problems, ReadOptions(**reading), where or {}).runs
 
     return collect
 
@@ -187,4 +187,4 @@ def test_a_reference_point_needs_no_problem(tmp_path, capsys):
 @pytest.mark.parametrize(("gap", "warnings"), [("", 0), ("\n", 1)])
 def test_a_blank_line_that_splits_the_file_of_one_run_gets_a_warning(tmp_path, gap, warnings):
     (tmp_path / "run1.csv").write_text(f"1,2\n{gap}3,1\n")
-    assert len(collect_runs("run{run}.csv", tmp_path, [TWO], Reading(), {}).warnings) == warnings
+    assert len(collect_runs("run{run}.csv", tmp_path, [TWO], ReadOptions(), {}).warnings) == warnings

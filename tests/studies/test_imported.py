@@ -15,10 +15,9 @@ from scipy import stats
 
 import mocboa_jax as mj
 from mocboa_jax.cli import main
-from mocboa_jax.report.answer import answer
-from mocboa_jax.report.comparison import comparison_table
-from mocboa_jax.report.method import method
-from mocboa_jax.studies.statistics_of_study import study_statistics
+from mocboa_jax.report.tables import comparison_table
+from mocboa_jax.report.wording import answer, method
+from mocboa_jax.studies.statistics import study_statistics
 
 STUDY = """
 problems = ["zdt1"]

@@ -15,9 +15,9 @@ from mocboa_jax.studies.statistics import (
     places,
     rank_sum_tests,
     seeds_needed,
+    study_statistics,
     summarise,
 )
-from mocboa_jax.studies.statistics_of_study import study_statistics
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN, INF = math.nan, math.inf
@@ -131,7 +131,7 @@ def test_one_objective_is_summarised_in_its_own_sign(sign, best, worst, first):
     study = study_statistics(made_up_study([problem]))
     assert study.problems[0].summaries[0][:2] == (best, worst)
     assert study.problems[0].feasible_share.tolist() == [2 / 3, 1, 1]
-    assert study.contests[0].overall.variants[[0, -1]].tolist() == [first, 0]
+    assert study.comparisons[0].overall.variants[[0, -1]].tolist() == [first, 0]
 
 
 def test_ranks_leave_out_unscored_and_unfinished_problems_and_absent_variants():
@@ -147,7 +147,7 @@ def test_ranks_leave_out_unscored_and_unfinished_problems_and_absent_variants():
         made_up_problem("unscored", [[9], [0.1], [0.1], [NAN]], "abcd", scored=False),
         made_up_problem("unfinished", [[9], [NAN], [0.1], [NAN]], "abcd"),
     ]
-    everyone, among = study_statistics(made_up_study(problems, variants)).contests
+    everyone, among = study_statistics(made_up_study(problems, variants)).comparisons
     assert everyone.overall.variants.tolist() == [1, 2, 0]
     assert everyone.overall.mean_hypervolume == pytest.approx([0.6, 0.6, 0.1])
     assert everyone.overall.feasible_share.tolist() == [1, 1, 0.5]

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mocboa_jax.studies.distances import Distances
-from mocboa_jax.studies.outcome import ProblemOutcome, RunFront, StudyOutcome, Variant
+from mocboa_jax.studies.outcome import Distances, ProblemOutcome, RunFront, StudyOutcome, Variant
 
 AWKWARD_NAMES = [
     "<script>alert(1)</script>",

@@ -1,8 +1,10 @@
-"""Exact hypervolume with static shapes.
+"""Hypervolume and IGD+ (Ishibuchi et al. 2015) with static shapes, for `jit`, `vmap` and `grad`.
 
 Each point spans a box with the reference. Below, a box is the vector of its side lengths, and a
 point that does not count is a box of zeros.
 """
+
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +14,44 @@ from jax.typing import ArrayLike
 
 from ..arrays.precision import keeps_precision
 from ..errors import InputError
-from .arguments import as_floats, as_numbers, as_point_set
 
 _MAX_OBJECTIVES = 5
 _MAX_POINTS = {3: 30_000, 4: 1_000, 5: 200}  # the work is n^(M-1): about 10^9 steps at each limit
+
+_VALUES_AT_ONCE = 2**18
+
+
+def as_numbers(name: str, given: Any) -> Any:
+    """`given` as an array of real numbers, on the host unless it is a JAX array already."""
+    array = given if isinstance(given, jax.Array) else np.asarray(given)
+    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
+        raise InputError(f"{name} must hold real numbers, got values of type {array.dtype}")
+    return array
+
+
+def as_point_set(f: Any, mask: Any, objectives: int) -> tuple[Any, Any]:
+    """`f` of shape (n, objectives) and its mask of shape (n,). A plain `[]` is the empty set."""
+    f = as_numbers("f", f)
+    if f.shape == (0,):
+        f = f.reshape(0, objectives)
+    if f.ndim != 2 or f.shape[1] != objectives:
+        hint = "; use jax.vmap for several sets" if f.ndim > 2 else ""
+        raise InputError(
+            f"expected f of shape (points, {objectives}), as the reference has, got shape {f.shape}{hint}"
+        )
+    if mask is None:
+        return f, np.ones(len(f), dtype=bool)
+    mask = as_numbers("mask", mask)
+    if mask.shape != f.shape[:1] or (mask.size and mask.dtype != bool):
+        raise InputError(f"expected a mask of {len(f)} booleans, got {mask.dtype} of shape {mask.shape}")
+    return f, mask.astype(bool)
+
+
+def as_floats(first: Array, second: Array) -> tuple[Array, Array]:
+    """Both arrays in one floating-point type."""
+    floating = [array.dtype for array in (first, second) if jnp.issubdtype(array.dtype, jnp.floating)]
+    dtype = max(floating, key=lambda dtype: dtype.itemsize, default=float)
+    return first.astype(dtype), second.astype(dtype)
 
 
 @keeps_precision
@@ -113,3 +149,45 @@ def _slice_last_axis(boxes: Array) -> Array:
         return _sweep(jnp.column_stack([boxes[:, :-2], heights]))
 
     return jnp.sum(lengths * jax.lax.map(slice_volume, ends))
+
+
+@keeps_precision
+def igd_plus(f: ArrayLike, reference_front: ArrayLike, mask: ArrayLike | None = None) -> Array:
+    """How far the points `f`, (n, M), fall short of `reference_front`, (k, M), when minimising.
+
+    It is the mean, over the reference points, of the distance to the nearest point of `f`, counting
+    only the objectives in which that point is worse. Rows that `mask` leaves out, and rows of either
+    set with a NaN or an infinity, are ignored. An empty `f` scores infinity. It works under `jit`,
+    `vmap` and `grad`.
+
+    Args:
+        f: the objectives, one row for each point. Negate a maximised objective first.
+        reference_front: points of the true front, or of the best one known.
+        mask: the rows of `f` that count. By default all do.
+
+    Example:
+        >>> float(mj.igd_plus([[1, 3], [3, 1]], reference_front=[[1, 2], [2, 1]]))
+        1.0
+    """
+    targets = as_numbers("reference_front", reference_front)
+    if targets.ndim != 2 or not targets.size:
+        raise InputError(f"expected a reference_front of shape (points, objectives), got {targets.shape}")
+    points, counted = as_point_set(f, mask, targets.shape[1])
+    return _igd_plus(points, targets, counted)
+
+
+@jax.jit
+def _igd_plus(f: Array, targets: Array, mask: Array) -> Array:
+    f, targets = as_floats(f, targets)
+    counts, is_target = mask & jnp.isfinite(f).all(axis=1), jnp.isfinite(targets).all(axis=1)
+    f, targets = jnp.where(counts[:, None], f, 0), jnp.where(is_target[:, None], targets, 0)
+
+    def least_square(target: Array) -> Array:
+        squares = jnp.sum(jnp.maximum(f - target[None, :], 0) ** 2, axis=1)
+        return jnp.min(squares, where=counts, initial=jnp.inf)
+
+    batch_size = min(len(targets), max(1, _VALUES_AT_ONCE // max(1, f.size)))
+    squares = jax.lax.map(least_square, targets, batch_size=batch_size)
+    reached = squares == 0  # the root's derivative is infinite there
+    distances = jnp.where(reached, 0, jnp.sqrt(jnp.where(reached, 1, squares)))
+    return jnp.mean(distances, where=is_target)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mocboa_jax as mj
-from mocboa_jax.scoring.front_columns import ColumnNames
-from mocboa_jax.scoring.front_file import Reading, read_front
+from mocboa_jax.scoring.columns import ColumnNames
+from mocboa_jax.scoring.front_file import ReadOptions, read_front
 
 
 def named(v):
@@ -18,7 +18,7 @@ def named(v):
 def read(tmp_path):
     def read(content, problem, **flags):
         (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_front(tmp_path / "file", ColumnNames.of(problem), Reading(**flags))
+        return read_front(tmp_path / "file", ColumnNames.of(problem), ReadOptions(**flags))
 
     return read
 

@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..indicators.distances import spread_out
+from ..indicators.scores import farthest_points
 from ..results.plots.style import (
     AS_TEXT,
     COLUMN_INCHES,
@@ -20,8 +20,8 @@ from ..results.plots.style import (
     tick_inches,
 )
 from ..studies.outcome import ProblemOutcome
-from ..studies.statistics_of_study import ProblemStatistics
-from .shown import MOST_POINTS, Shown, median_front
+from ..studies.statistics import ProblemStatistics
+from .problem_figures import MOST_POINTS, ShownVariants, median_front
 from .wording import maximised
 
 _REFERENCE_POINTS = {2: 300, 3: 250}
@@ -31,12 +31,12 @@ _GREY = "#b4b4b4"
 _TICK_SIZE = SMALL_FONT_SIZE - 1
 
 
-def fronts_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
+def fronts_figure(problem: ProblemStatistics, shown: ShownVariants) -> Picture:
     outcome, objectives = problem.outcome, len(problem.outcome.signs)
     whole = [median_front(problem, variant) for variant in shown.variants]
     most = MOST_POINTS if objectives <= 3 else _MOST_LINES
-    fronts = [spread_out(front, most) for front in whole]
-    reference = spread_out(_reference(outcome), _REFERENCE_POINTS.get(objectives, _MOST_LINES))
+    fronts = [farthest_points(front, most) for front in whole]
+    reference = farthest_points(_reference(outcome), _REFERENCE_POINTS.get(objectives, _MOST_LINES))
     low, high = _limits([*whole, reference])
     draw = {2: _flat_fronts, 3: _fronts_in_space}.get(objectives, _parallel_fronts)
     figure, panels = draw(outcome, shown, fronts, reference, low, high)
@@ -54,14 +54,14 @@ def fronts_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
     return Picture(figure, f"{caption}.{_reference_caption(outcome)}{shown.caption}")
 
 
-def attainment_figure(problem: ProblemStatistics, shown: Shown) -> Picture:
+def attainment_figure(problem: ProblemStatistics, shown: ShownVariants) -> Picture:
     outcome, signs = problem.outcome, np.array(problem.outcome.signs)
     surfaces = []
     for variant in shown.variants:
         runs = np.flatnonzero(outcome.done[variant])[:_MOST_ATTAINING_RUNS]
         fronts = [outcome.read_front(variant, int(run)) for run in runs]
         surfaces.append(attainment_surfaces([front.f[front.violation <= 0] * signs for front in fronts]))
-    reference = spread_out(_reference(outcome), _REFERENCE_POINTS[2])
+    reference = farthest_points(_reference(outcome), _REFERENCE_POINTS[2])
     low, high = _limits([*(points * signs for three in surfaces for points in three), reference])
     corner = np.maximum(low * signs, high * signs)
     figure, panels = _flat_panels(outcome, shown, reference, low, high)
@@ -130,7 +130,7 @@ def _name_empty(panels: Sequence[Any], sizes: Sequence[int]) -> None:
 
 
 def _grid(
-    shown: Shown, columns: int, left: float, bottom: float, gap: float, shape: float, **kind: Any
+    shown: ShownVariants, columns: int, left: float, bottom: float, gap: float, shape: float, **kind: Any
 ) -> tuple[Figure, list[Any]]:
     """Panels of height `shape` times their width. Sizes are in inches: a layout engine would draw twice."""
     columns = min(columns, len(shown.names))
@@ -154,7 +154,7 @@ def _grid(
 
 
 def _flat_panels(
-    outcome: ProblemOutcome, shown: Shown, reference: np.ndarray, low: np.ndarray, high: np.ndarray
+    outcome: ProblemOutcome, shown: ShownVariants, reference: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> tuple[Figure, list[Any]]:
     left = 0.26 + tick_inches(low[1], high[1], 4, _TICK_SIZE)
     figure, panels = _grid(shown, 2, left, 0.36, 0.12, 0.78)
@@ -185,7 +185,7 @@ def _drop_overhanging_ticks(axes: Any) -> None:
 
 def _flat_fronts(
     outcome: ProblemOutcome,
-    shown: Shown,
+    shown: ShownVariants,
     fronts: list[np.ndarray],
     reference: np.ndarray,
     *limits: np.ndarray,
@@ -204,7 +204,7 @@ def _names_in_space(outcome: ProblemOutcome) -> list[str]:
 
 def _fronts_in_space(
     outcome: ProblemOutcome,
-    shown: Shown,
+    shown: ShownVariants,
     fronts: list[np.ndarray],
     reference: np.ndarray,
     *limits: np.ndarray,
@@ -236,7 +236,7 @@ def _fronts_in_space(
 
 def _parallel_fronts(
     outcome: ProblemOutcome,
-    shown: Shown,
+    shown: ShownVariants,
     fronts: list[np.ndarray],
     reference: np.ndarray,
     *limits: np.ndarray,

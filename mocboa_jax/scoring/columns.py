@@ -1,21 +1,111 @@
-"""Which columns of a file hold a problem's variables and its objectives."""
+"""What each column of a file holds: a variable, an objective or a constraint."""
 
+import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 from ..problem.evaluation import numbered
 from ..problem.problem import Problem
 from ..problem.space import Space
-from .option_columns import Options
-from .text_numbers import is_number
+from ..problem.variables import Binary, Choice, Variable
+from .text_table import is_number, read_number
+
+_AGREEMENT = 1e-4  # MATLAB's csvwrite keeps five digits
 
 _NUMBERED = re.compile(r"[xf][0-9]+")
 _OPTUNA = re.compile(r"values?|(values|params)[_ ](.+)", re.IGNORECASE)
 _UNIT = re.compile(r"(?<!\s)\s*(\([^()]*\)|\[[^\[\]]*\])$")
+
+_CONSTRAINT = re.compile(r"(g|cons?|constraints?)[0-9]*|cv|(constraint)?violation|systemattrsconstraints")
+_EQUALITY = re.compile(r"h[0-9]+")
+_FEASIBLE = re.compile(r"(is)?feasible")
+_TRUTHS = {"true": 0.0, "yes": 0.0, "1": 0.0, "1.0": 0.0, "false": 1.0, "no": 1.0, "0": 1.0, "0.0": 1.0}
+_UNFINISHED = {"FAIL", "PRUNED", "RUNNING", "WAITING"}
+
+OtherColumns = list[tuple[str, list[str]]]  # the name and the cells of each other column
+
+
+class Options:
+    """Those of one variable, as files spell them."""
+
+    def __init__(self, name: str, labels: Sequence[object]) -> None:
+        self._name, self._labels = name, list(labels)
+        texts = ["" if label is None else _plain(str(label)) for label in labels]
+        # Spreadsheets write TRUE, and keep an apostrophe before what looks like a formula.
+        self._exact = _sole(texts)
+        self._loose = _sole([_plain(str(label)).casefold() for label in labels])
+        self._numbers = np.array([_number_of(label) for label in labels])
+        indices = np.arange(len(labels))
+        self._look_like_indices = (np.isin(self._numbers, indices) & (self._numbers != indices)).any()
+
+    @classmethod
+    def of(cls, name: str, variable: Variable) -> "Options | None":
+        if isinstance(variable, Choice):
+            return cls(name, variable.labels)
+        return cls(name, [False, True]) if isinstance(variable, Binary) else None
+
+    def named(self, cell: str) -> int | None:
+        """The index of the option that is spelt so."""
+        text = _plain(cell)
+        found = self._exact.get(text, self._exact.get(text.removeprefix("'")))
+        return self._loose.get(text.removeprefix("'").casefold()) if found is None else found
+
+    def indices(self, cells: Sequence[str], mark: str, has_header: bool) -> np.ndarray:
+        """A column's cells are all options, or else all indices. A missing value is NaN."""
+        numbers = {cell: read_number(cell, mark) for cell in dict.fromkeys(cells)}
+        options = {cell: self._option(cell, number) for cell, number in numbers.items()}
+        unknown = next((cell for cell, index in options.items() if index is None), None)
+        # Unless it may be a mistyped option, any number is an index, to be rounded or found out of bounds.
+        is_strict = (np.isfinite(self._numbers) & (self._numbers != np.arange(len(self._labels)))).any()
+        valid = set(range(len(self._labels)))
+        are_indices = not (has_header and self._look_like_indices) and all(
+            number is not None and (not is_strict or math.isnan(number) or number in valid)
+            for number in numbers.values()
+        )
+        if unknown is not None and not are_indices:
+            raise InputError(
+                f"{self._name!r} is {unknown[:40]!r} at some point; expected one of {self._labels!r:.80}"
+            )
+        as_options, as_indices = (np.array([read[c] for c in cells], float) for read in (options, numbers))
+        is_either = unknown is None and are_indices and self._look_like_indices
+        if is_either and not np.array_equal(as_options, as_indices, equal_nan=True):
+            raise InputError(
+                f"the numbers of {self._name!r} may be its options {self._labels!r:.60} or their "
+                "indices; save the options in a table with a header"
+            )
+        return as_options if unknown is None else as_indices
+
+    def _option(self, cell: str, number: float | None) -> float | None:
+        if (index := self.named(cell)) is not None or number is None:
+            return index
+        if not math.isfinite(number):
+            return math.nan
+        misses = np.nan_to_num(np.abs(self._numbers - number), nan=np.inf)
+        nearest = int(misses.argmin())
+        return nearest if misses[nearest] <= _AGREEMENT * abs(number) else None
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def _sole(texts: list[str]) -> dict[str, int]:
+    """The place of each text that comes once."""
+    places: dict[str, list[int]] = {}
+    for index, text in enumerate(texts):
+        places.setdefault(text, []).append(index)
+    return {text: found[0] for text, found in places.items() if len(found) == 1}
+
+
+def _number_of(label: object) -> float:
+    number = float(label) if isinstance(label, bool) else read_number(str(label), ".")
+    return number if number is not None and math.isfinite(number) else math.nan
 
 
 class Columns(NamedTuple):
@@ -23,7 +113,7 @@ class Columns(NamedTuple):
 
     x: list[int]
     f: list[int]
-    spare: list[int]
+    extra: list[int]
 
 
 class ColumnNames:
@@ -115,19 +205,19 @@ class ColumnNames:
         """The header of a file that has none, where its number of columns settles that."""
         variables, objectives = len(self.variables), len(self.objectives)
         counts = {"x": variables, "f": objectives, "x,f": variables + objectives}
-        fitting = [columns for columns, count in counts.items() if count == width]
-        fitting = fitting if variables else fitting[:1]
-        if not objectives or len(fitting) > 1:
+        matching = [columns for columns, count in counts.items() if count == width]
+        matching = matching if variables else matching[:1]
+        if not objectives or len(matching) > 1:
             raise InputError(
                 f"has {width} columns and no header, so they may be variables or objectives; "
                 "pass --columns x or --columns f"
             )
-        if not fitting:
+        if not matching:
             raise InputError(
                 f"has {width} columns and no header, but {self.sizes()}; "
                 "name the columns, as in --columns _,f1,f2"
             )
-        return self.expand(fitting[0], width)
+        return self.expand(matching[0], width)
 
     def sizes(self) -> str:
         if not self.variables:
@@ -176,3 +266,43 @@ def _keys(cell: str) -> list[str]:
 def plain_name(name: str) -> str:
     """A name without what spellings differ in: case, spaces, underscores and brackets."""
     return re.sub(r"[\s_'()\[\]]|(?<=\w)-", "", unicodedata.normalize("NFKC", name).casefold()) or name or "_"
+
+
+def unfinished_trials(extra: OtherColumns, rows: int) -> np.ndarray:
+    """The rows to which Optuna gave no final values. Evaluating them afresh would credit it with them."""
+    states = next((cells for name, cells in extra if name.lower() == "state"), [""] * rows)
+    return np.array([state.upper() in _UNFINISHED for state in states], bool)
+
+
+def constraint_kind(name: str, names: ColumnNames) -> str | None:
+    """Whether a column holds an inequality, "g", or an equality, "h"."""
+    plain = plain_name(name.removesuffix(" (constraint)"))
+    usual = "g" if _CONSTRAINT.fullmatch(plain) else "h" if _EQUALITY.fullmatch(plain) else None
+    return names.constraints.get(plain, usual)
+
+
+def stated_infeasible(
+    extra: OtherColumns, lines: list[int], mark: str, names: ColumnNames
+) -> tuple[np.ndarray | None, list[str]]:
+    """The rows that break a constraint by the file's own word, and the columns that say so."""
+    broken, used = np.zeros(len(lines), bool), []
+    for name, cells in extra:
+        is_flag, kind = _FEASIBLE.fullmatch(plain_name(name)), constraint_kind(name, names)
+        if not (is_flag or kind) or not any(cells):
+            continue
+        used.append(name)
+        low, high = (-names.tolerance, names.tolerance) if kind == "h" else (-np.inf, 0)
+        for row, cell in enumerate(cells):
+            values = [_TRUTHS.get(cell.lower() or "no")] if is_flag else _numbers(cell, mark)
+            if None in values:
+                expected = "true or false" if is_flag else "a number"
+                raise InputError(f"line {lines[row]}, column {name!r}: {cell[:40]!r} is not {expected}")
+            broken[row] |= not all(value is not None and low <= value <= high for value in values)
+    return broken if used else None, used
+
+
+def _numbers(cell: str, mark: str) -> list[float | None]:
+    if cell[:1] not in ("(", "["):
+        return [read_number(cell, mark)]
+    parts = re.sub(r"np\.float\d+|[()\[\]]", "", cell).split(",")  # Optuna writes a Python tuple
+    return [read_number(part.strip(), ".") for part in parts if part.strip()]

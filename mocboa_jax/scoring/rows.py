@@ -1,0 +1,405 @@
+"""What each row of a table is: the header, a point or text, and which run and problem a point belongs to."""
+
+import bisect
+import itertools
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, some
+from .columns import ColumnNames, Options, plain_name
+from .text_table import Row, Table, is_number, read_number
+
+HEADER_WITHIN = 100  # rows
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|min|max|std|count):?", re.IGNORECASE)
+
+_MARKS = {".": "decimal point", ",": "decimal comma"}
+
+_RUNS = (
+    *("problem", "instance", "experiment", "algorithm", "algo", "alg", "method", "optimizer", "optimiser"),
+    *("solver", "variant", "run", "repeat", "repetition", "rep", "replicate", "replication", "seed"),
+)
+# Some tools number runs or snapshots with these, and others, such as Optuna, single points.
+_COUNTERS = ("trial", "set", "generation", "gen", "iteration", "iter", "nfe", "evaluations")
+_LABEL = re.compile(rf"(?:random)?({'|'.join(_RUNS + _COUNTERS)})(?:id|idx|index|name|no\.?|nr|number|#)?")
+_POINT_PROPERTY = re.compile(
+    r"_|[gh][0-9]*|cv|(constraint|violation|crowding)\w*|rank|(is)?(in)?feasible|(non)?dominated"
+    r"|stat(e|us)|notes?|comments?|remarks?"
+    r"|cons?[0-9]*|params\w+|(user|system)attrs.*|datetime(start|complete)|duration"
+)
+_SNAPSHOT = re.compile(r"NFE=([0-9]+)")
+_MOEA_FRAMEWORK = re.compile(r"Objectives=[0-9]+")
+
+Labels = dict[str, list[str]]  # by the label's name, its value in each row
+
+PROBLEM_LABELS = ("problem", "instance")
+
+
+def find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
+    """The early row with the most names, unless it is a sentence that happens to hold some."""
+    header, most = None, (0, 0.0)
+    for row, following in itertools.pairwise([*rows[:HEADER_WITHIN], rows[-1]] if rows else []):
+        count = sum(map(names.is_name, row.cells))
+        is_prose = (separator == " " or row.is_comment) and 2 * count <= width_of(row) != width_of(following)
+        if count and not is_prose and not is_point(row) and (count, count / width_of(row)) > most:
+            header, most = row, (count, count / width_of(row))
+    return header
+
+
+def split_points_from_text(
+    rows: list[Row], header: Row | None, names: ColumnNames
+) -> tuple[list[Row], list[Row]]:
+    """The rows of points, and the text around them. A mistyped point must not pass for text."""
+    numeric = [row for row in rows if not row.is_comment and any(map(names.is_value, row.cells))]
+    while len(numeric) > 1 and is_summary(numeric[-1], numeric[-2]):
+        numeric.pop()
+    if header is None:
+        width = next((width_of(row) for row in reversed(numeric) if is_point(row, names.is_value)), 0)
+        starts = (row for row in numeric if width_of(row) == width or (is_point(row) and width_of(row) > 1))
+    else:
+        for row in itertools.takewhile(lambda row: row.line < header.line, numeric):
+            if is_point(row) and width_of(row) == width_of(header) > 1:
+                raise InputError(
+                    f"line {row.line} holds a point above the header on line {header.line}; "
+                    f"move it, or pass --skip {header.line - 1}"
+                )
+        starts = (row for row in numeric if row.line > header.line)
+    first = next(starts, None)
+    span = range(first.line, numeric[-1].line + 1) if first else range(0)
+    body: list[Row] = []
+    skipped: list[Row] = []
+    for row in rows:
+        if header is None or row.cells != header.cells:  # files joined end to end repeat their header
+            (body if row.line in span and not row.is_comment else skipped).append(row)
+    return body, skipped
+
+
+def is_summary(row: Row, above: Row) -> bool:
+    """Whether a row is a spreadsheet's total, and not a point of a variant that is called "mean"."""
+    return bool(_SUMMARY.fullmatch(row.cells[0])) and row.cells[0] != above.cells[0]
+
+
+def is_point(row: Row, is_value: Callable[[str], bool] = is_number) -> bool:
+    return 2 * sum(map(is_value, row.cells)) > width_of(row)
+
+
+def width_of(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def numbered_header_notes(body: list[Row]) -> list[str]:
+    """pandas heads unnamed columns 0, 1, .., and writes every float with a mark or an exponent."""
+    first = body[0].cells
+    start = 0 if first[0] else 1  # an index column
+    if len(body) < 2 or first[start:] != [str(number) for number in range(len(first) - start)]:
+        return []
+    if not any(cell.lstrip("-").isdigit() for row in body[1:] for cell in row.cells[start:]):
+        settle = f"--skip {body[0].line}" + (" and --columns _,x or _,f" if start else "")
+        raise InputError(
+            f"line {body[0].line} counts 0, 1, .. as a header of pandas does; "
+            f"pass {settle} if it is one, or --skip 0 if it is a point"
+        )
+    return [f"Line {body[0].line} was read as a point; if it is pandas' header, pass --skip {body[0].line}."]
+
+
+def refuse_unknown_header(skipped: list[Row], first: Row, names: ColumnNames) -> None:
+    for row in skipped:
+        if row.line < first.line and not row.is_comment and width_of(row) == width_of(first) > 1:
+            raise InputError(
+                f"line {row.line} names the columns {some(list(map(repr, row.cells)))}; expected "
+                f"{some(names.variables)} or {some(names.objectives or ['f1', '...'])}: "
+                "rename them, or take them in order with --columns x or --columns f"
+            )
+
+
+def rectangle(header: Row | None, body: list[Row]) -> tuple[list[str] | None, list[list[str]]]:
+    """The header and the rows at one width, without the columns that are empty throughout."""
+    rows = body if header is None else [header, *body]
+    filled = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
+    for row in rows[1:]:
+        if len(row.cells) != len(rows[0].cells) and min(len(row.cells), len(rows[0].cells)) <= filled[-1]:
+            expected = f"line {rows[0].line} has {len(rows[0].cells)}"
+            raise InputError(f"line {row.line} has {len(row.cells)} cells, but {expected}")
+    cells = [[row.cells[index] for index in filled] for row in rows]
+    return (cells[0], cells[1:]) if rows[0] is header else (None, cells)
+
+
+def without_options(cells: list[list[str]], options: Mapping[int, Options]) -> list[list[str]]:
+    """The rows with these columns' text left empty: an option such as "1,5" proves no decimal mark."""
+
+    def kept(cell: str, own: Options | None) -> str:
+        return cell if own is None or (own.named(cell) is None and is_number(cell)) else ""
+
+    return [[kept(cell, options.get(n)) for n, cell in enumerate(row)] for row in cells] if options else cells
+
+
+def _marked_cells(lines: list[int], cells: list[list[str]], mark: str) -> Iterator[tuple[int, str]]:
+    return ((line, cell) for line, row in zip(lines, cells, strict=True) for cell in row if mark in cell)
+
+
+def decimal_mark(lines: list[int], cells: list[list[str]], separator: str) -> str:
+    """The mark that some cell proves, as 0,5 or 1.25 does and 1,234 does not."""
+    commas, points = (next(_marked_cells(lines, cells, mark), None) for mark in ",.")
+    if commas is None and (points is None or separator != ";"):
+        return "."
+    for _, cell in itertools.chain(_marked_cells(lines, cells, ","), _marked_cells(lines, cells, ".")):
+        possible = [mark for mark in _MARKS if read_number(cell, mark) is not None]
+        if len(possible) == 1:
+            return possible[0]
+    line, cell = commas or points or (0, "")
+    if not is_number(cell):
+        return "."
+    raise InputError(
+        f"line {line}: {cell!r} may be {read_number(cell, '.'):g} or {read_number(cell, ','):g}; "
+        "pass --decimal point or --decimal comma"
+    )
+
+
+def read_values(lines: list[int], cells: list[list[str]], header: list[str], mark: str) -> np.ndarray:
+    values = np.empty((len(cells), len(header)))
+    for index, row in enumerate(cells):
+        numbers = [read_number(cell, mark) for cell in row]
+        if None in numbers:
+            column = numbers.index(None)
+            style = f" with a {_MARKS[mark]}; use one mark throughout" if is_number(row[column]) else ""
+            raise InputError(
+                f"line {lines[index]}, column {header[column]!r}: {row[column][:40]!r} is not a number{style}"
+            )
+        values[index] = numbers
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def grouping_notes(lines: list[int], cells: list[list[str]], mark: str) -> list[str]:
+    """How the first cell with a thousands mark was read."""
+    first = itertools.islice(_marked_cells(lines, cells, "," if mark == "." else "."), 1)
+    return [f"Line {line}: {cell!r} was read as {read_number(cell, mark):.15g}." for line, cell in first]
+
+
+class RunLabels(NamedTuple):
+    label_names: tuple[str, ...]
+    rows: dict[tuple[str, ...], list[int]]  # of each run, by its labels
+    notes: list[str]
+
+
+def find_runs(
+    table: Table, header: Row | None, body: list[Row], extra: list[tuple[str, list[str]]]
+) -> RunLabels:
+    """`extra` holds the name and the cells of each column that is neither a variable nor an objective."""
+    lines, notes = [row.line for row in body], list[str]()
+    extra = [(name, [unicodedata.normalize("NFC", cell) for cell in cells]) for name, cells in extra]
+    starts = _block_starts(table, header, body, notes)
+    for name, cells in extra:
+        if not name:  # the index of pandas starts again in each of the tables that it joins
+            starts |= {
+                line for line, cell in zip(lines[1:], cells[1:], strict=True) if cell == cells[0] == "0"
+            }
+    snapshots = _snapshots(table)
+    empty = set() if snapshots else _empty_entries(table, lines)
+    # A snapshot starts at its //NFE= line and not at its first point, since it may have none.
+    firsts = {lines[index] for line in snapshots if (index := bisect.bisect(lines, line)) < len(lines)}
+    ordered = sorted({*starts, *lines[:1], *snapshots, *empty} - firsts)
+    blocks = [str(bisect.bisect(ordered, line)) for line in lines]
+
+    labels = _label_columns(extra, lines, blocks, notes)
+    keys = _keys(labels, len(lines))
+    rows: dict[tuple[str, ...], list[int]] = {}
+    names = list(labels)
+    if snapshots or empty or len(set(zip(keys, blocks, strict=True))) > len(set(keys)):
+        marks = {
+            str(number): (str(number), *([snapshots.get(start, "-")] if snapshots else []))
+            for number, start in enumerate(ordered, 1)
+        }
+        names = ["block", *(["NFE"] if snapshots else []), *names]
+        keys = [(*marks[block], *key) for block, key in zip(blocks, keys, strict=True)]
+        if not labels:
+            rows = {mark: [] for mark in marks.values()}
+    for index, key in enumerate(keys):
+        rows.setdefault(key, []).append(index)
+    for name, cells in labels.items():
+        spellings: dict[str, str] = {}
+        for cell in dict.fromkeys(cells):
+            if (other := spellings.setdefault(plain_name(cell).rstrip("."), cell)) != cell:
+                notes.append(f"In column {name!r}, {other!r} and {cell!r} were taken for different runs.")
+                break
+    if len(problems := set(labels.get("problem", ()))) > 1:
+        notes.append(f"The file names {len(problems):,} problems, and all were scored as --problem.")
+    return RunLabels(tuple(names), rows, notes)
+
+
+def _block_starts(table: Table, header: Row | None, body: list[Row], notes: list[str]) -> set[int]:
+    """The lines of the points that follow a comment, a repeated header or, outside a table, a blank line."""
+    lines = [row.line for row in body]
+    points = set(lines)
+
+    def following(dividers: Sequence[int]) -> set[int]:
+        return {
+            lines[bisect.bisect(lines, line)] for line in dividers if lines and lines[0] < line < lines[-1]
+        }
+
+    dividers = []
+    for row in table.rows:
+        if header and row.cells != header.cells and sorted(row.cells) == sorted(header.cells):
+            raise InputError(f"line {row.line} has the columns of line {header.line} in another order")
+        is_struck_out = body and len(row.cells) == len(body[0].cells) > 1 and all(map(is_number, row.cells))
+        if row.line not in points and not is_struck_out:
+            dividers.append(row.line)
+    starts = following([*dividers, *table.bare_comments])
+    if header and not header.is_comment and table.separator != " ":  # a spreadsheet's table
+        return starts
+    spaced = following(table.blank_lines)
+    if len(spaced) == len(lines) - 1 > 1:
+        notes.append("A blank line follows every point, so only a wider gap was taken to end a run.")
+        gaps = {line: line - above for above, line in itertools.pairwise(lines)}
+        usual = min(gaps.values())
+        spaced = {line for line, gap in gaps.items() if gap > usual}
+    return starts | spaced
+
+
+def _snapshots(table: Table) -> dict[int, str]:
+    """The evaluations that each of MOEA Framework's `//NFE=` lines states, by line."""
+    found = ((row.line, _SNAPSHOT.fullmatch("".join(row.cells))) for row in table.rows if row.is_comment)
+    return {line: match[1] for line, match in found if match}
+
+
+def _empty_entries(table: Table, lines: list[int]) -> set[int]:
+    """MOEA Framework closes each set with a #, also that of a run with no feasible point."""
+    if not any(row.is_comment and _MOEA_FRAMEWORK.fullmatch("".join(row.cells)) for row in table.rows[:8]):
+        return set()
+    opened = {*table.bare_comments, *(row.line for row in table.rows if row.is_comment)} - {*table.closings}
+    return {
+        end
+        for start, end in itertools.pairwise([0, *table.closings])
+        if end - 1 in opened and bisect.bisect(lines, start) == bisect.bisect(lines, end)
+    }
+
+
+def label_kind(name: str) -> str | None:
+    """Such as "run" for a column that is headed Run ID."""
+    return match[1] if (match := _LABEL.fullmatch(plain_name(name))) else None
+
+
+def _label_columns(
+    extra: list[tuple[str, list[str]]], lines: list[int], blocks: list[str], notes: list[str]
+) -> Labels:
+    kinds = [label_kind(name) for name, _ in extra]
+    order = [*_RUNS, *_COUNTERS, None]
+    labels: Labels = {}
+    ignored = []
+    # Our own fronts.csv ends with constraints, whose names a black box does not tell, and which may repeat.
+    is_ours = [name for name, _ in extra[:2]] == ["variant", "seed"]
+    for kind, (name, cells) in sorted(zip(kinds, extra, strict=True), key=lambda pair: order.index(pair[0])):
+        if kind in _RUNS and "" in cells:
+            raise InputError(f"line {lines[cells.index('')]} has no {kind}")
+        runs = _keys({"": blocks, **labels}, len(lines))
+        is_value = is_ours and not kind and _are_contiguous(runs) and all(map(is_number, cells))
+        if kind in _RUNS or (not is_value and _splits_runs(name, cells, runs, kind, notes)):
+            label = kind or name
+            labels[label if label not in labels else f"{name} ({len(labels) + 1})"] = cells
+        elif name:
+            ignored.append(name)
+    if ignored:
+        notes.append(f"Columns ignored: {some(list(map(repr, ignored)))}.")
+    return labels
+
+
+def _splits_runs(
+    name: str, cells: list[str], runs: list[tuple[str, ...]], counter: str | None, notes: list[str]
+) -> bool:
+    """Whether a column cuts the `runs` that are known so far into groups of points."""
+    if not name or _POINT_PROPERTY.fullmatch(plain_name(name)):
+        return False
+    keys = list(zip(runs, cells, strict=True))
+    sizes = Counter(keys)
+    if len(sizes) in (len(set(runs)), len(keys)):
+        return False
+    if counter:
+        return True
+    if "" in cells or 2 * sum(size for size in sizes.values() if size > 1) <= len(keys):
+        return False
+    # Scattered numbers that repeat are more often a property of the points, such as a count of bolts.
+    if all(map(is_number, cells)) and not _are_contiguous(keys):
+        notes.append(
+            f"Column {name!r} repeats its values; if they tell runs apart, name it run in --columns."
+        )
+        return False
+    notes.append(
+        f"Column {name!r} groups the rows, so it was taken for runs; if it is not, name it _ in --columns."
+    )
+    return True
+
+
+def _are_contiguous(keys: Sequence[Hashable]) -> bool:
+    """Whether equal keys lie together."""
+    return sum(1 for _ in itertools.groupby(keys)) == len(set(keys))
+
+
+def _keys(labels: Labels, rows: int) -> list[tuple[str, ...]]:
+    return list(zip(*labels.values(), strict=True)) if labels else [()] * rows
+
+
+class ProblemTables(NamedTuple):
+    table: Table
+    header: Row | None
+    points: dict[str, list[Row]]  # by the problem's plain name
+    others: list[Row]  # the header, comments and text
+
+    def of(self, rows: list[Row], names: ColumnNames) -> Table:
+        """The table of one problem's `rows`, without the columns that only other problems fill."""
+        others = self.others
+        if self.header:
+            head = self.header.cells
+            filled = {index for row in rows for index, cell in enumerate(row.cells) if cell}
+            unused = {index for index, cell in enumerate(head) if index not in filled and names.is_name(cell)}
+            if not any(names.is_name(head[index]) for index in filled if index < len(head)):
+                unused = {index for index in unused if not names.is_objective(head[index])}  # empty runs
+
+            def narrowed(row: Row) -> Row:
+                return row._replace(cells=[cell for i, cell in enumerate(row.cells) if i not in unused])
+
+            rows = [*map(narrowed, rows)]
+            others = [narrowed(row) if row.cells == head else row for row in others]
+        return self.table._replace(rows=sorted([*others, *rows], key=lambda row: row.line))
+
+
+def split_by_problem(table: Table, columns: str | None) -> ProblemTables | None:
+    """None if no column names the problem."""
+    header, column = None, None
+    for row in table.rows[:HEADER_WITHIN]:
+        # MOEA Framework's "# Problem = ZDT1" is no header.
+        if (found := _problem_column(row.cells)) is not None and len(row.cells) > 1 and "=" not in row.cells:
+            header, column = row, found
+    if columns is not None:
+        given = [name.strip() for name in columns.split(",")]
+        column = _problem_column(given)
+        if column is not None and {"x", "f"} & set(given[:column]):
+            raise InputError("in columns, problem must come before x and f")
+    if column is None:
+        return None
+    points, others = defaultdict(list), []
+    for above, row in zip([table.rows[0], *table.rows], table.rows, strict=False):
+        is_text = row.is_comment or (sum(map(bool, row.cells)) == 1 and not is_point(row))
+        if (
+            is_text
+            or is_summary(row, above)
+            or (header and (row.line < header.line or row.cells == header.cells))
+        ):
+            others.append(row)
+        elif column < len(row.cells) and row.cells[column]:
+            points[row.cells[column]].append(row)
+        elif any(map(is_number, row.cells)):
+            raise InputError(f"line {row.line} has no problem")
+        else:
+            others.append(row)  # such as a row of units
+    by_name: dict[str, list[Row]] = defaultdict(list)
+    for name, rows in points.items():
+        by_name[plain_name(name)] += rows
+    return ProblemTables(table, None if columns else header, dict(by_name), others)
+
+
+def _problem_column(cells: list[str]) -> int | None:
+    kinds = [label_kind(cell) for cell in cells]
+    return next((kinds.index(label) for label in PROBLEM_LABELS if label in kinds), None)
