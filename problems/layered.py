@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array
 
 from mocboa_jax import Benchmark, Evaluation, Frame, Problem, SuiteEntry
+from mocboa_jax.arrays.jax_settings import computing
 from mocboa_jax.errors import whole_number
 from mocboa_jax.problem.variables import MAX_VARIABLES
 
@@ -153,7 +154,7 @@ def _dense_front(problem: Layered, objectives: int) -> np.ndarray:
         depth = jax.lax.fori_loop(0, _PASSES, pass_broken, jnp.zeros(()))
         return jnp.stack(problem.image(*problem.ray(position, depth))[0]), ~broken(depth).any()
 
-    with jax.enable_x64(True):
+    with computing(True):
         rays = positions(objectives - 1, _RAYS if objectives <= 3 else _RAYS // 8)
         f, found = jax.jit(lambda rays: jax.lax.map(first_feasible, rays, batch_size=256))(rays)
     # Rounding must not keep a point that another matches in one objective and beats in the rest.

@@ -1,23 +1,114 @@
-"""The JAX settings under which the library computes, whatever the user's own are."""
+"""The JAX settings under which the library computes, whatever the user's own are, and its devices."""
 
-from collections.abc import Callable
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
+import jax.experimental
+import numpy as np
+from jax.sharding import Mesh
+
+from .private_jax import current_mesh
+
+Settings = dict[str, Any]  # by JAX's name without "jax_", and the "mesh" of `jax.set_mesh`
+
+# These forbid or report what the array code does on purpose: it pads with infinities, marks a failure
+# with NaN, broadcasts, and multiplies by masks. None of them changes a number.
+_OWN: Settings = {
+    "debug_nans": False,
+    "debug_infs": False,
+    "debug_key_reuse": False,
+    "disable_jit": False,
+    "legacy_prng_key": "allow",
+    "numpy_rank_promotion": "allow",
+    "numpy_dtype_promotion": "standard",
+    "transfer_guard_host_to_device": "allow",
+    "transfer_guard_device_to_device": "allow",
+    "transfer_guard_device_to_host": "allow",
+}
+# These decide the numbers of `jax.random`. Ours follow from the seed alone, and the user's from their choice.
+_RANDOM: Settings = {"default_prng_impl": "threefry2x32", "threefry_partitionable": True}
+_NAMES = (*_OWN, *_RANDOM, "enable_x64", "default_device", "default_matmul_precision")
+_NO_MESH = Mesh(np.empty((), object), ())
 
 
-def computing(x64: bool) -> AbstractContextManager[Any]:
+class _Callers(threading.local):
+    settings: Settings | None = None  # the user's own, while this thread is inside `computing`
+
+
+_callers = _Callers()
+
+
+@contextlib.contextmanager
+def computing(x64: bool) -> Iterator[None]:
     """A scope for the library's own tracing and running, in float64 or float32. Each thread needs its own."""
-    return jax.enable_x64(x64)
+    present = _present()
+    own = _OWN | _RANDOM | {"enable_x64": x64}
+    if present["mesh"] is not None:  # a run lays out its own arrays, and takes only the mesh's devices
+        own |= {"mesh": None, "default_device": present["mesh"].local_devices[0]}
+    with _changed(present, own, _callers.settings or present):
+        yield
 
 
 def callers_settings() -> Callable[[], AbstractContextManager[Any]]:
-    """Note the present settings, and return a scope that restores them around a user's callback."""
-    x64 = jax.enable_x64.value
-    return lambda: jax.enable_x64(x64)
+    """Note the user's settings, and return a scope that restores them, in any thread, around their code."""
+    noted = _callers.settings or _present()
+    return lambda: _changed(_present(), noted, None)
 
 
 def local_devices() -> tuple[Any, ...]:
-    """The devices on which this process runs a call. Ask in the caller's thread."""
-    return tuple(jax.local_devices())
+    """The devices on which this process runs a call. Ask in the caller's thread.
+
+    They are those of `jax.set_mesh`, or else the one of `jax.default_device`, or else all.
+    """
+    settings = _callers.settings or _present()
+    if settings["mesh"] is not None:
+        return tuple(settings["mesh"].local_devices)
+    chosen = settings["default_device"]
+    return tuple(jax.local_devices(backend=chosen)) if isinstance(chosen, str | None) else (chosen,)
+
+
+def is_x64() -> bool:
+    """Whether JAX computes in float64 here."""
+    return _value("enable_x64")
+
+
+def callers_randomness() -> Settings:
+    """The user's settings of `jax.random`, where they differ from the library's."""
+    settings = _callers.settings or _present()
+    return {name: settings[name] for name, own in _RANDOM.items() if settings[name] != own}
+
+
+def with_settings(settings: Settings) -> AbstractContextManager[Any]:
+    """A scope with these settings changed, and the others as they are."""
+    return _changed(_present(), settings, _callers.settings)
+
+
+def _value(name: str) -> Any:
+    value = getattr(jax.config, f"jax_{name}")
+    return value or "allow" if name.startswith("transfer_guard") else value
+
+
+def _present() -> Settings:
+    return {name: _value(name) for name in _NAMES} | {"mesh": current_mesh()}
+
+
+@contextlib.contextmanager
+def _changed(present: Settings, wanted: Settings, callers: Settings | None) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        stack.callback(setattr, _callers, "settings", _callers.settings)
+        _callers.settings = callers
+        for name, value in wanted.items():
+            if value != present[name]:
+                stack.enter_context(_scope(name, value))
+        yield
+
+
+def _scope(name: str, value: Any) -> AbstractContextManager[Any]:
+    if name == "mesh":
+        return jax.set_mesh(_NO_MESH if value is None else value)
+    home = jax if hasattr(jax, name) else jax.experimental  # where JAX 0.7 has enable_x64
+    return getattr(home, name)(value)

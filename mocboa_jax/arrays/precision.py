@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ..errors import InputError
-from .jax_settings import computing
+from .jax_settings import computing, is_x64
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -24,13 +24,14 @@ def keeps_precision(function: Callable[Arguments, Returned]) -> Callable[Argumen
 
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
-        args = tuple(map(_list_as_array, args))
-        kwargs = {name: _list_as_array(value) for name, value in kwargs.items()}
-        leaves = jax.tree.leaves((args, kwargs))
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-            return function(*args, **kwargs)
-        if all(isinstance(leaf, jax.Array) and leaf.dtype != np.float64 for leaf in leaves):
-            return function(*args, **kwargs)
+        with computing(is_x64()):
+            args = tuple(map(_list_as_array, args))
+            kwargs = {name: _list_as_array(value) for name, value in kwargs.items()}
+            leaves = jax.tree.leaves((args, kwargs))
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                return function(*args, **kwargs)
+            if all(isinstance(leaf, jax.Array) and leaf.dtype != np.float64 for leaf in leaves):
+                return function(*args, **kwargs)
         with computing(True):
             returned = function(*args, **kwargs)
             if all(isinstance(leaf, jax.Array) for leaf in leaves):

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.sharding import PartitionSpec
+
+from .private_jax import without_varying_types
 
 
 def on_each_shard(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -20,19 +21,20 @@ def on_each_shard(function: Callable[..., Any]) -> Callable[..., Any]:
         if not jax.sharding.get_abstract_mesh().manual_axes:
             return function(*arguments)
         axes = sorted({axis for leaf in jax.tree.leaves(arguments) for axis in _varying(leaf)})
-        whole = PartitionSpec()
+        if not axes and not _has_varying_types():
+            return function(*arguments)
 
         def untyped(*given: Any) -> Any:  # in here, the result of any operation has no such type
             return function(*jax.tree.map(lambda leaf: leaf[None][0], given))
 
-        unchecked = jax.shard_map(untyped, in_specs=whole, out_specs=whole, axis_names=set(), check_vma=False)
-        if jax.__version_info__ >= (0, 11):  # it refuses a shard_map over no new axis
-            from jax._src.config import _check_vma
-
-            unchecked = _check_vma(False)(untyped)
-        return jax.tree.map(lambda leaf: _vary(leaf, axes), unchecked(*arguments))
+        return jax.tree.map(lambda leaf: _vary(leaf, axes), without_varying_types(untyped)(*arguments))
 
     return wrapper
+
+
+def _has_varying_types() -> bool:
+    """Whether the `shard_map` has `check_vma` on."""
+    return bool(_varying(jax.lax.axis_index(jax.sharding.get_abstract_mesh().manual_axes[0])))
 
 
 def _varying(value: Any) -> frozenset[str]:
@@ -42,5 +44,5 @@ def _varying(value: Any) -> frozenset[str]:
 
 def _vary(value: Any, axes: list[str]) -> Any:
     missing = tuple(axis for axis in axes if axis not in _varying(value))
-    lax: Any = jax.lax  # JAX 0.8.1 has only the older name
+    lax: Any = jax.lax  # JAX 0.7 has only the older name
     return lax.pcast(value, missing, to="varying") if hasattr(lax, "pcast") else lax.pvary(value, missing)

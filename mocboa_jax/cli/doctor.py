@@ -83,8 +83,10 @@ def _check_jax() -> list[Any]:
 def _has_float64() -> bool:
     import jax
 
+    from ..arrays.jax_settings import computing
+
     try:
-        with jax.enable_x64(True):
+        with computing(True):
             return float(jax.jit(lambda one, step: one + step)(1.0, 2.0**-52)) > 1
     except jax.errors.JaxRuntimeError:
         return False

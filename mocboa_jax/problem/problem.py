@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..arrays.jax_settings import computing
+from ..arrays.jax_settings import computing, is_x64
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from .data import as_data, digest_of
@@ -118,7 +118,7 @@ class Problem(Space):
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((x, self.data))):
             with computing(True):
                 return self._evaluate_on_host(self.checked_points(x))
-        if not jax.enable_x64.value:
+        if not is_x64():
             warnings.warn(
                 f"{self.name} is evaluated in float32 under this jit, vmap or grad, so feasible points may "
                 "look infeasible; give evaluate all the points at once, or turn jax_enable_x64 on",

@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from ..arrays.jax_settings import computing
+from ..arrays.jax_settings import computing, is_x64
 from ..errors import InputError, first_line
 from .data import in_order_of, warn_of_overflow
 from .evaluation import Evaluation, Sizes
@@ -309,7 +309,7 @@ def _safe_callback(equation: JaxprEqn) -> JaxprEqn | None:
     parameters = equation.params
     takes: list[Any] = [one.aval for one in equation.invars]
     gives: list[Any] = [one.aval for one in equation.outvars]
-    x64 = jax.enable_x64.value
+    x64 = is_x64()
 
     def on_host(*words: Any) -> list[np.ndarray]:
         with computing(x64):
