@@ -74,7 +74,7 @@ METHODS = {
     "Optimizer": "ask tell result done pending",
     "Search": "init step run front",
     "Result": "front combined_front compromise summary plot to_dataframe save",
-    "Front": "plot",
+    "Front": "to_dataframe plot",
     "Algorithm": "ask tell init conclude front check takes_jacobians ask_jacobian tell_jacobian",
     "Task": "survivors",
     "Population": "take join only replaced dominates",

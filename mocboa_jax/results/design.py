@@ -1,15 +1,18 @@
 """One point of a front, as a design that a person can read."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import shortened
 from ..problem.variables import Choice, Declared, Real
 
 _ACTIVE_SHARE = 0.01  # of a constraint's usual margin
+_ENTRIES_SHOWN = 8  # of an output that is a vector
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,11 @@ class _Pair(NamedTuple):
 
 
 class Point(_Pair):
-    """A point's numbers `x`, objectives `f`, and constraints `g` and `h`. It unpacks as `x, f`."""
+    """A point's numbers `x`, objectives `f`, constraints `g` and `h`, and `outputs`. It unpacks as `x, f`."""
 
     g: np.ndarray | None = None  # None in a result of format 1
     h: np.ndarray | None = None
+    outputs: Mapping[str, Any] = MappingProxyType({})
     legend: Legend | None = None
 
     @property
@@ -100,6 +104,7 @@ class Point(_Pair):
                 (n, f"{v:.6g} ({s})") for n, v, s in zip(legend.objective_names, self.f, senses, strict=True)
             ],
             "constraints": self._constraint_lines(legend),
+            "outputs": [(name, _shown_output(value)) for name, value in self.outputs.items()],
         }
         width = max(len(name) for lines in sections.values() for name, _ in lines)
         return "\n".join(
@@ -128,13 +133,21 @@ def shown_values(values: dict[str, Any], declared: Declared | None) -> dict[str,
     variables = declared.variables if declared else {}
     choices = {name: one for name, one in variables.items() if isinstance(one, Choice)}
     labels = {name: one.labels[int(one.columns(values[name])[0])] for name, one in choices.items()}
-    return {name: _shown(value) for name, value in (values | labels).items()}
+    return {name: shown(value) for name, value in (values | labels).items()}
 
 
-def _shown(value: Any) -> str:
+def _shown_output(value: Any) -> str:
+    if not isinstance(value, np.ndarray):
+        return shortened(shown(value))
+    entries = " ".join(map(shown, value.flat[:_ENTRIES_SHOWN]))
+    return entries + (f" ... ({value.size:,} values)" if value.size > _ENTRIES_SHOWN else "")
+
+
+def shown(value: Any) -> str:
+    """A value on one line, a number to six digits."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "bi":
         return " ".join(map(str, value.astype(int).tolist()))
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)
     return text if text.isprintable() else repr(text)
 
 
