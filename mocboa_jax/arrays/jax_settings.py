@@ -9,8 +9,10 @@ from typing import Any
 import jax
 import jax.experimental
 import numpy as np
+from jax.extend.core import JaxprEqn
 from jax.sharding import Mesh
 
+from ..errors import InputError
 from .private_jax import current_mesh
 
 Settings = dict[str, Any]  # by JAX's name without "jax_", and the "mesh" of `jax.set_mesh`
@@ -80,6 +82,16 @@ def callers_randomness() -> Settings:
     """The user's settings of `jax.random`, where they differ from the library's."""
     settings = _callers.settings or _present()
     return {name: settings[name] for name, own in _RANDOM.items() if settings[name] != own}
+
+
+def is_older_threefry(equation: JaxprEqn) -> bool:
+    """Whether an operation, just traced, draws the numbers of `jax_threefry_partitionable=False`."""
+    if not (_value("threefry_partitionable") or hasattr(equation.ctx, "threefry_partitionable")):
+        raise InputError(  # it would be compiled under the library's setting, and draw other numbers
+            f"with JAX {jax.__version__}, a problem that uses jax.random needs "
+            "jax_threefry_partitionable on, which is the default"
+        )
+    return not getattr(equation.ctx, "threefry_partitionable", True)
 
 
 def with_settings(settings: Settings) -> AbstractContextManager[Any]:

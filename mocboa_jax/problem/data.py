@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -9,6 +10,32 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal
 
 from ..errors import InputError
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class KeyData:
+    """JAX keys as the words that they hold, which NumPy can copy, stack and store."""
+
+    words: Any
+    impl: Any = field(metadata={"static": True})
+
+    @property
+    def key(self) -> jax.Array:
+        return jax.random.wrap_key_data(self.words, impl=self.impl)
+
+
+def is_key(value: Any) -> bool:
+    return isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
+def with_keys(data: Any) -> Any:
+    """The data as the function takes it, with each `KeyData` a key again."""
+
+    def is_words(node: Any) -> bool:
+        return isinstance(node, KeyData)
+
+    return jax.tree.map(lambda node: node.key if is_words(node) else node, data, is_leaf=is_words)
 
 
 def as_data(data: Any) -> Any:
@@ -21,6 +48,9 @@ def as_data(data: Any) -> Any:
         return isinstance(node, list) and all(isinstance(v, int | float) or is_numbers(v) for v in node)
 
     def as_array(leaf: Any) -> Any:
+        if is_key(leaf):
+            with jax.ensure_compile_time_eval():
+                return KeyData(as_array(jax.random.key_data(leaf)), jax.random.key_impl(leaf))
         if isinstance(leaf, jax.core.Tracer):
             return leaf
         labels = np.asarray(leaf.index) if hasattr(leaf, "iloc") else np.arange(0)

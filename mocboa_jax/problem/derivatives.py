@@ -13,6 +13,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from ..arrays.jax_settings import computing
+from ..arrays.shards import without_mesh
 from .space import DIFFERENCE_STEP
 from .tracing import TracedFunction, with_safe_callbacks
 
@@ -45,7 +46,7 @@ def derivative_of(function: TracedFunction, parts: str) -> Derivative:
     for mode, differentiate in modes:
         try:
             with computing(x64), function.scope():
-                traced = jax.make_jaxpr(differentiate(_joined(needed)))(*function.arguments)
+                traced = without_mesh(jax.make_jaxpr(differentiate(_joined(needed)))(*function.arguments))
         except Exception:  # each library refuses a mode with an error of its own
             continue
         if not _is_reverse_only(traced.jaxpr):

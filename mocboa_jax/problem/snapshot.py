@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
+from ..arrays.jax_settings import is_older_threefry
 from .fingerprint import Fingerprint
 
 # JAX keeps the traces of `jit`, `scan` and the like by the function's address, and so misses a
@@ -70,11 +71,11 @@ class Snapshot:
         self._context = uuid.uuid4().hex
         with self.scope():
             traced = trace()
-        # The user may write into these arrays. And while any trace holds one, JAX 0.10 reuses its
-        # conversion in either precision, so a float32 run would meet float64 constants.
-        copies = [np.array(one) if isinstance(one, np.ndarray) else one for one in traced.consts]
-        traced = ClosedJaxpr(traced.jaxpr, copies)
-        return traced, _Program(traced)
+            # The user may write into these arrays. And while any trace holds one, JAX 0.10 reuses its
+            # conversion in either precision, so a float32 run would meet float64 constants.
+            copies = [np.array(one) if isinstance(one, np.ndarray) else one for one in traced.consts]
+            traced = ClosedJaxpr(traced.jaxpr, copies)
+            return traced, _Program(traced)
 
 
 class _Program:
@@ -125,6 +126,8 @@ class _Program:
             self.has_callbacks |= "callback" in equation.params
             # A function's name decides nothing.
             settings = [f"{k}={self._text(v)}" for k, v in sorted(equation.params.items()) if k != "name"]
+            if equation.primitive.name in ("random_bits", "random_split") and is_older_threefry(equation):
+                settings.append("threefry_partitionable=False")
             yield f"{equation.primitive.name} {settings} {spelt(equation.invars)} > {spelt(equation.outvars)}"
         yield spelt(jaxpr.outvars)
 

@@ -21,9 +21,10 @@ import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from ..arrays.jax_settings import computing, is_x64
+from ..arrays.jax_settings import callers_randomness, computing, is_x64, with_settings
+from ..arrays.shards import without_mesh
 from ..errors import InputError, first_line
-from .data import in_order_of, warn_of_overflow
+from .data import in_order_of, is_key, warn_of_overflow, with_keys
 from .evaluation import Evaluation, Sizes
 from .fingerprint import Fingerprint
 from .shapes import as_evaluation, as_vector, unnamed
@@ -73,7 +74,7 @@ class TracedFunction(Snapshot):
         name, variables = space.name, space.lower.size
 
         def vectors(x: Array, data: Any) -> list[Array]:
-            given = [] if data is None else [in_order_of(self.arguments[1], data)]
+            given = [] if data is None else [in_order_of(self.arguments[1], with_keys(data))]
             returned = function(space.presented(x), *given)
             if returned is None:
                 raise InputError(f"{name} returns None; expected its objectives or an Evaluation")
@@ -84,15 +85,25 @@ class TracedFunction(Snapshot):
 
         def trace() -> ClosedJaxpr:
             with explained(name, ", or wrap the function in BlackBoxProblem"):
-                return jax.make_jaxpr(lambda *arguments: vectors(*arguments))(*self.arguments)
+                return without_mesh(jax.make_jaxpr(lambda *arguments: vectors(*arguments))(*self.arguments))
 
         warn_of_compared_options(name, fingerprint.compared, space.declared)
         self.arguments = argument_shapes(variables, data)
+        self._randomness = callers_randomness()
         super().__init__(trace, fingerprint, name)
         self.digest = hashlib.sha256(ascii((self.digest, self.names)).encode()).hexdigest()
         self.sizes = Sizes(*(part.shape[0] for part in self.jaxpr.out_avals))
         warn_of_overflow(self.jaxpr, name)
         self.call = jax.jit(_guarded(self.jaxpr, name, self.has_callbacks))
+
+    def is_current(self, reach: Fingerprint) -> bool:
+        return super().is_current(reach) and self._randomness == callers_randomness()
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        """In here `jax.random` also draws the numbers that it would in the user's own call."""
+        with super().scope(), with_settings(self._randomness):
+            yield
 
     @functools.cached_property
     def call_rows(self) -> Callable[..., Evaluation]:
@@ -264,7 +275,9 @@ def _failing_read(equation: JaxprEqn) -> JaxprEqn | None:
 
 
 def _is_whole_constant(value: Any) -> bool:
-    return not isinstance(value, jax.core.Tracer) and getattr(value, "dtype", np.dtype(float)).kind in "biu"
+    if isinstance(value, jax.core.Tracer) or is_key(value):
+        return False
+    return getattr(value, "dtype", np.dtype(float)).kind in "biu"
 
 
 def _indices_of(equation: JaxprEqn) -> Iterator[Index]:
