@@ -25,7 +25,7 @@ def distributed_state() -> tuple[int, int, Any]:
 def outside_jax_cache() -> AbstractContextManager[Any]:
     """A scope in which this thread adds nothing to JAX's cache on disk. Without it, a loop is kept twice."""
     least_seconds = _private("config", "persistent_cache_min_compile_time_secs")
-    return least_seconds(float("inf")) if least_seconds else contextlib.nullcontext()
+    return contextlib.nullcontext() if least_seconds is None else least_seconds(float("inf"))
 
 
 def without_varying_types(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,7 +33,7 @@ def without_varying_types(function: Callable[..., Any]) -> Callable[..., Any]:
     if jax.__version_info__ < (0, 11):  # later ones refuse a shard_map over no new axis
         whole = PartitionSpec()
         return jax.shard_map(function, in_specs=whole, out_specs=whole, axis_names=set(), check_vma=False)
-    if check := _private("config", "_check_vma"):
+    if (check := _private("config", "_check_vma")) is not None:
         return check(False)(function)
     raise _unsupported("run in a shard_map unless that has check_vma=False")
 

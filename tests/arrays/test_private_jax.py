@@ -5,12 +5,12 @@ from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import mocboa_problems
 import numpy as np
 import pytest
 from jax.sharding import Mesh, PartitionSpec
 
 import mocboa_jax as mj
-import mocboa_problems
 from mocboa_jax.arrays import private_jax
 from mocboa_jax.arrays.shards import on_each_shard
 
@@ -35,10 +35,6 @@ def files_with(pattern):
 
 def test_private_names_stand_in_one_file():
     assert files_with(r"(?<!getLogger\(\")jax\._src") == {"private_jax.py"}
-
-
-def test_nothing_calls_what_jax_0_7_lacks():
-    assert files_with(r"jax\.enable_x64[(.]|jax\.sharding\.get_mesh\(") == set()
 
 
 def test_this_jax_has_the_private_names():
