@@ -88,13 +88,13 @@ class Problem(Space):
             )
         if not all(isinstance(leaf, np.ndarray | jax.core.Tracer) for leaf in jax.tree.leaves(self._data)):
             self._data = as_data(self._data)  # as after `problem.data["load"] = 3.0`
-        x64, reach = dtype == "float64", fingerprint_of(self.function)
+        x64, fingerprint = dtype == "float64", fingerprint_of(self.function)
         with computing(x64):
             # What a trace depends on besides the function's code. The text keeps the order of a dict.
             given = self.function, str(argument_shapes(self.lower.size, self.data))
             was_given, kept = self._traces.get(x64, (None, None))
-            if not (kept and was_given == given and kept.is_current(reach)):
-                kept = TracedFunction(self.function, reach, self, self.data)
+            if not (kept and was_given == given and kept.is_current(fingerprint)):
+                kept = TracedFunction(self.function, fingerprint, self, self.data)
                 self._traces[x64] = given, kept
         self.returned_names = kept.names
         return kept
@@ -117,7 +117,9 @@ class Problem(Space):
         """
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((x, self.data))):
             with computing(True):
-                return self._evaluate_on_host(self.checked_points(x))
+                points, traced = self.checked_points(x), self.traced()
+                with traced.being_called():
+                    return self._evaluate_on_host(points, traced)
         if not is_x64():
             warnings.warn(
                 f"{self.name} is evaluated in float32 under this jit, vmap or grad, so feasible points may "
@@ -133,8 +135,7 @@ class Problem(Space):
             values = values._replace(f=jnp.where(is_wrong[..., None], jnp.nan, values.f))
         return values
 
-    def _evaluate_on_host(self, points: np.ndarray) -> Evaluation:
-        traced = self.traced()
+    def _evaluate_on_host(self, points: np.ndarray, traced: TracedFunction) -> Evaluation:
         if points.ndim == 1:
             return jax.tree.map(_on_host, traced.call(points, self.data))
         # Batches of a power of two, so that few shapes are ever compiled.

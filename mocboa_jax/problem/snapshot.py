@@ -14,7 +14,7 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from ..arrays.jax_settings import is_older_threefry
-from .fingerprint import Fingerprint
+from .fingerprint import Fingerprint, being_called
 
 # JAX keeps the traces of `jit`, `scan` and the like by the function's address, and so misses a
 # changed global. This value is a part of those caches' keys.
@@ -24,14 +24,18 @@ _reading = jax.make_user_context(None)
 class Snapshot:
     """The trace of a user's code. Two are equal only if one can stand for the other in any program."""
 
-    def __init__(self, trace: Callable[[], ClosedJaxpr], reach: Fingerprint, name: str) -> None:
-        """`trace` traces the code, whose `reach` has just been taken."""
-        self.reach = reach
-        generators = None if reach.is_complete else _generator_states()
-        self.jaxpr, program = self._traced(trace)
-        if not reach.is_complete:
+    def __init__(self, trace: Callable[[], ClosedJaxpr], fingerprint: Fingerprint, name: str) -> None:
+        """`trace` traces the code, whose `fingerprint` has just been taken."""
+        self.fingerprint, self._changes_values = fingerprint, False
+        generators = None if fingerprint.is_complete else _generator_states()
+        with being_called(*fingerprint.functions) as changed:
+            self.jaxpr, program = self._traced(trace)
+        self._changes_values, self._is_certain = bool(changed), fingerprint.is_complete
+        # Only a second trace tells code that counts its calls from code that also reads the count.
+        if changed or not fingerprint.is_complete:
             first, (self.jaxpr, program) = program, self._traced(trace)
-            if first.digest != program.digest or generators != _generator_states():
+            if first.digest != program.digest or (generators and generators != _generator_states()):
+                self._is_certain = False
                 warnings.warn(
                     f"{name} draws random numbers or reads a changing value on the host, which JAX freezes "
                     "at the first draw; an algorithm draws from its `key`, and a noisy function goes in a "
@@ -39,25 +43,35 @@ class Snapshot:
                     stacklevel=2,
                 )
         self.has_callbacks, self.hides_code = program.has_callbacks, program.hides_code
+        self._changes_values |= self.hides_code  # what was not traced may yet do so
         # The bodies of callbacks and the rules of derivatives are not in a trace.
-        hidden = reach.digest if program.hides_code else ""
+        hidden = fingerprint.digest if program.hides_code else ""
         self.digest = hashlib.sha256((program.digest + hidden).encode()).hexdigest()
 
     @property
     def is_shareable(self) -> bool:
         """Whether `digest` says all. A callback is bound to its own objects, which may yet change."""
-        return not self.has_callbacks and (self.reach.is_complete or not self.hides_code)
+        return not self.has_callbacks and (self._is_certain or not self.hides_code)
 
-    def is_current(self, reach: Fingerprint) -> bool:
-        """Whether the code, which now has this reach, is certain to trace the same again."""
-        return reach.is_complete and self.reach.is_complete and reach.digest == self.reach.digest
+    def is_current(self, fingerprint: Fingerprint) -> bool:
+        """Say whether the code, which now has this fingerprint, is certain to trace the same again."""
+        was = self.fingerprint
+        is_same = fingerprint.digest == was.digest and fingerprint.origins == was.origins
+        return is_same and self._is_certain and fingerprint.is_complete and not fingerprint.outside
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
-        """Whatever is traced in here sees the values that this snapshot saw."""
+        """Make whatever is traced in the block see the values that this snapshot saw."""
+        calls = (
+            being_called(*self.fingerprint.functions) if self._changes_values else contextlib.nullcontext()
+        )
         # In float32, a GPU or TPU would round the factors of a product to 11 or 8 bits.
-        with _reading(self._context), jax.default_matmul_precision("highest"):
+        with calls, _reading(self._context), jax.default_matmul_precision("highest"):
             yield
+
+    def being_called(self) -> contextlib.AbstractContextManager[Any]:
+        """Run the compiled code in this block, so that a callback's counter does not make it another."""
+        return being_called(*self.fingerprint.functions) if self.has_callbacks else contextlib.nullcontext()
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -65,7 +79,9 @@ class Snapshot:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Snapshot):
             return NotImplemented
-        return self is other or (self.digest == other.digest and self.is_shareable and other.is_shareable)
+        is_alike = not self.hides_code or self.fingerprint.origins == other.fingerprint.origins
+        are_shareable = self.is_shareable and other.is_shareable
+        return self is other or (self.digest == other.digest and are_shareable and is_alike)
 
     def _traced(self, trace: Callable[[], ClosedJaxpr]) -> tuple[ClosedJaxpr, "_Program"]:
         self._context = uuid.uuid4().hex

@@ -179,7 +179,7 @@ class NamedProblem:
         if isinstance(self.space, BlackBoxProblem):
             self.space.function_fingerprint().warn_of_outside("a stored cell", self.name)
         elif isinstance(self.space, Problem) and (function := self.space.traced()).has_callbacks:
-            function.reach.warn_of_outside("a stored cell", self.name)
+            function.fingerprint.warn_of_outside("a stored cell", self.name)
 
 
 def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:

@@ -138,7 +138,7 @@ def test_changed_data_is_used_or_named():
     assert problem.evaluate([1]).f.tolist() == [3, 4]
 
 
-def test_an_unchanged_function_is_traced_once_and_equal_ones_share_a_program():
+def test_an_unchanged_function_is_traced_once_and_equal_ones_share_a_program(capsys):
     traces = []
 
     def function(x):
@@ -146,7 +146,10 @@ def test_an_unchanged_function_is_traced_once_and_equal_ones_share_a_program():
         return x**2
 
     problem = mj.Problem(function, [0], [1])
-    assert problem.traced() is problem.traced() and len(traces) == 1
+    # The second of these two traces shows that the function does not read what it has written.
+    assert problem.traced() is problem.traced() and len(traces) == 2
+    printing = mj.Problem(lambda x: print("traced") or x**2, [0], [1])
+    assert printing.traced() is printing.traced() and capsys.readouterr().out == "traced\n"
     assert problem.traced() == mj.Problem(lambda y: y**2, [0], [1]).traced()
 
 

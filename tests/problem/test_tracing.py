@@ -125,7 +125,7 @@ class Shrink(mj.Algorithm):
             "ask of shrink is plain Python.*write jnp.where",
         ),
         ({"ask": lambda self, state, *_: state.x[0]}, r"ask of shrink returns float64\[3\]"),
-        ({"ask": lambda self, state, *_: state.y}, r"ask of shrink failed \(.*test_slips.py, line"),
+        ({"ask": lambda self, state, *_: state.y}, r"ask of shrink failed \(.*test_tracing.py, line"),
         (
             {"tell": lambda self, state, trials, task: state.join(trials)},
             r"returns Population\(float64\[100, 3\]",

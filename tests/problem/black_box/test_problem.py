@@ -5,6 +5,7 @@ import pytest
 from simulators import BOX, beam
 
 import mocboa_jax as mj
+from mocboa_jax.problem.fingerprint import being_called
 
 
 @pytest.mark.parametrize("batch", [False, True])
@@ -57,7 +58,8 @@ def test_the_fingerprint_notices_an_edit(old, new):
 
 def test_the_fingerprint_ignores_comments_counters_logs_and_workers():
     used = from_script("# a comment\n" + SCRIPT)
-    used(1.0)
+    with being_called(used):
+        used(1.0)
     assert fingerprint(used, workers=2) == fingerprint(from_script(SCRIPT))
 
 
@@ -71,6 +73,7 @@ def test_the_fingerprint_follows_partials_and_objects():
             return self.load * x
 
     used = Simulator(1)
-    used(1)
+    with being_called(used):
+        used(1)
     assert fingerprint(used) == fingerprint(Simulator(1)) != fingerprint(Simulator(2))
     assert fingerprint(functools.partial(np.add, 1)) != fingerprint(functools.partial(np.add, 2))
