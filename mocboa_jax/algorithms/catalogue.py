@@ -1,7 +1,6 @@
 """The built-in algorithms by name, and the parts that their settings put around them."""
 
 from ..problem.evaluation import Sizes
-from .archived import Archived
 from .base import Algorithm
 from .cboa import Cboa
 from .ccmo import Ccmo
@@ -11,8 +10,8 @@ from .moead import Moead
 from .mogsk import Mogsk
 from .nsga2 import Nsga2
 from .nsga3 import Nsga3
-from .repaired import with_repair
 from .spea2 import Spea2
+from .wrappers import Archived, with_repair
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind for kind in (Mocboa, MocboaPlus, Nsga2, Nsga3, Spea2, Ccmo, Moead, Mogsk, Cboa)

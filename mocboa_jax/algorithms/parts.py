@@ -12,7 +12,7 @@ from ..operators import genetic
 from ..operators.randomness import below, uniforms
 from ..operators.repair import repair_steps
 from .base import JacobianRequest, Task
-from .repaired import region_of
+from .wrappers import region_of
 
 __all__ = ["JacobianRequest", "crossover", "differential", "mutate", "repair", "tournament"]
 

@@ -12,7 +12,7 @@ from ...arrays.picking import pick
 from ...operators.repair import repair_steps
 from ...problem.population import Population, choose, total_violation
 from ..base import Task
-from ..repaired import region_of
+from ..wrappers import region_of
 from .lessons import Lessons
 from .yields import LESSONS, REPAIRS, Yields
 
