@@ -13,7 +13,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ..arrays.precision import keeps_precision
-from ..errors import InputError
+from ..errors import InputError, counted
+from .scores import most_quick_points, non_dominated, volume_below
 
 _MAX_OBJECTIVES = 5
 _MAX_POINTS = {3: 30_000, 4: 1_000, 5: 200}  # the work is n^(M-1): about 10^9 steps at each limit
@@ -21,7 +22,7 @@ _MAX_POINTS = {3: 30_000, 4: 1_000, 5: 200}  # the work is n^(M-1): about 10^9 s
 _VALUES_AT_ONCE = 2**18
 
 
-def as_numbers(name: str, given: Any) -> Any:
+def _as_numbers(name: str, given: Any) -> Any:
     """`given` as an array of real numbers, on the host unless it is a JAX array already."""
     array = given if isinstance(given, jax.Array) else np.asarray(given)
     if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
@@ -29,9 +30,9 @@ def as_numbers(name: str, given: Any) -> Any:
     return array
 
 
-def as_point_set(f: Any, mask: Any, objectives: int) -> tuple[Any, Any]:
+def _as_point_set(f: Any, mask: Any, objectives: int) -> tuple[Any, Any]:
     """`f` of shape (n, objectives) and its mask of shape (n,). A plain `[]` is the empty set."""
-    f = as_numbers("f", f)
+    f = _as_numbers("f", f)
     if f.shape == (0,):
         f = f.reshape(0, objectives)
     if f.ndim != 2 or f.shape[1] != objectives:
@@ -41,13 +42,15 @@ def as_point_set(f: Any, mask: Any, objectives: int) -> tuple[Any, Any]:
         )
     if mask is None:
         return f, np.ones(len(f), dtype=bool)
-    mask = as_numbers("mask", mask)
+    mask = _as_numbers("mask", mask)
     if mask.shape != f.shape[:1] or (mask.size and mask.dtype != bool):
-        raise InputError(f"expected a mask of {len(f)} booleans, got {mask.dtype} of shape {mask.shape}")
+        raise InputError(
+            f"expected a mask of {counted(len(f), 'boolean')}, got {mask.dtype} of shape {mask.shape}"
+        )
     return f, mask.astype(bool)
 
 
-def as_floats(first: Array, second: Array) -> tuple[Array, Array]:
+def _as_floats(first: Array, second: Array) -> tuple[Array, Array]:
     """Both arrays in one floating-point type."""
     floating = [array.dtype for array in (first, second) if jnp.issubdtype(array.dtype, jnp.floating)]
     dtype = max(floating, key=lambda dtype: dtype.itemsize, default=float)
@@ -60,7 +63,8 @@ def hypervolume(f: ArrayLike, reference: ArrayLike, mask: ArrayLike | None = Non
 
     Rows that `mask` leaves out, that hold a NaN or an infinity, or that are not below the reference
     add nothing. It works under `jit`, `vmap` and `grad`, for up to 30,000 points of 3 objectives,
-    1,000 of 4 and 200 of 5, and any number of 1 or 2.
+    1,000 of 4 and 200 of 5, and any number of 1 or 2. Outside them it takes more points and up to 31
+    objectives (docs/scores.md has the limits). It is always exact.
 
     Args:
         f: the objectives, one row for each point. Negate a maximised objective first.
@@ -71,29 +75,43 @@ def hypervolume(f: ArrayLike, reference: ArrayLike, mask: ArrayLike | None = Non
         >>> float(mj.hypervolume([[1, 3], [2, 2], [3, 1]], reference=[4, 4]))
         6.0
     """
-    corner = as_numbers("reference", reference)
+    corner = _as_numbers("reference", reference)
     if corner.ndim != 1 or not corner.size:
         raise InputError(f"reference must hold one number an objective, got shape {corner.shape}")
     if isinstance(corner, np.ndarray) and not np.isfinite(corner).all():
         raise InputError(f"reference must be finite, got {corner.tolist()}")
-    points, counted = as_point_set(f, mask, corner.size)
-    _check_size(*points.shape)
-    return _hypervolume(points, corner, counted)
-
-
-def _check_size(points: int, objectives: int) -> None:
+    points, kept = _as_point_set(f, mask, corner.size)
+    count, objectives = points.shape
     if objectives > _MAX_OBJECTIVES:
         excess = f"{_MAX_OBJECTIVES} objectives, got {objectives}"
-    elif points > _MAX_POINTS.get(objectives, points):
-        excess = f"{_MAX_POINTS[objectives]:,} points of {objectives} objectives, got {points:,}"
+    elif count > _MAX_POINTS.get(objectives, count):
+        excess = f"{_MAX_POINTS[objectives]:,} points of {objectives} objectives, got {count:,}"
     else:
-        return
-    raise InputError(f"hypervolume takes at most {excess}; outside JAX, moocore.hypervolume takes more")
+        return _hypervolume(points, corner, kept)
+    if any(isinstance(array, jax.core.Tracer) for array in (points, corner, kept)):
+        raise InputError(
+            f"under jit, vmap or grad, hypervolume takes at most {excess}; outside, it takes more"
+        )
+    return jax.device_put(_by_moocore(*jax.device_get((points, corner, kept))))
+
+
+def _by_moocore(f: np.ndarray, reference: np.ndarray, mask: np.ndarray) -> np.floating:
+    f, reference = f.astype(np.float64), reference.astype(np.float64)
+    if not np.isfinite(reference).all():
+        return np.float64(np.nan)
+    f = np.unique(f[mask & (np.isfinite(f) & (f < reference)).all(axis=1)], axis=0)
+    f = f[non_dominated(f)]
+    if len(f) > (most := most_quick_points(len(reference))):
+        raise InputError(
+            f"hypervolume takes at most {most:,} non-dominated points of {len(reference)} objectives, got "
+            f"{len(f):,}; moocore.hv_approx approximates it for more"
+        )
+    return np.float64(volume_below(f, reference, exact=True))
 
 
 @jax.jit
 def _hypervolume(f: Array, reference: Array, mask: Array) -> Array:
-    f, reference = as_floats(f, reference)
+    f, reference = _as_floats(f, reference)
     sides = reference[None, :] - f
     counts = mask & ((sides > 0) & jnp.isfinite(f)).all(axis=1)
     boxes = jnp.where(counts[:, None], sides, 0)
@@ -169,16 +187,16 @@ def igd_plus(f: ArrayLike, reference_front: ArrayLike, mask: ArrayLike | None = 
         >>> float(mj.igd_plus([[1, 3], [3, 1]], reference_front=[[1, 2], [2, 1]]))
         1.0
     """
-    targets = as_numbers("reference_front", reference_front)
+    targets = _as_numbers("reference_front", reference_front)
     if targets.ndim != 2 or not targets.size:
         raise InputError(f"expected a reference_front of shape (points, objectives), got {targets.shape}")
-    points, counted = as_point_set(f, mask, targets.shape[1])
-    return _igd_plus(points, targets, counted)
+    points, kept = _as_point_set(f, mask, targets.shape[1])
+    return _igd_plus(points, targets, kept)
 
 
 @jax.jit
 def _igd_plus(f: Array, targets: Array, mask: Array) -> Array:
-    f, targets = as_floats(f, targets)
+    f, targets = _as_floats(f, targets)
     counts, is_target = mask & jnp.isfinite(f).all(axis=1), jnp.isfinite(targets).all(axis=1)
     f, targets = jnp.where(counts[:, None], f, 0), jnp.where(is_target[:, None], targets, 0)
 

@@ -1,7 +1,8 @@
-"""Scores of finished runs, in NumPy and moocore.
+"""Hypervolumes and distances of finished runs, in NumPy and moocore.
 
 Every `f` holds feasible points with each objective written as one to minimise. It may hold
-dominated rows, and a row with a NaN or an infinity is padding.
+dominated rows, and a row with a NaN or an infinity is padding. The volume of a large set of
+many objectives is approximated, unless `exact` is true.
 """
 
 import math
@@ -23,17 +24,20 @@ _VALUES_AT_ONCE = 2**17
 _EXACT_POINTS = {5: 5_000, 6: 300, 7: 100, 8: 50, 9: 30, 10: 25}
 _EXACT_POINTS_BEYOND = 12
 APPROXIMATION_SAMPLES = 2**16
+# The most points that moocore takes about a second for, which one can wait for in a few sets.
+_QUICK_POINTS = {5: 10_000, 6: 800, 7: 200, 8: 100, 9: 60, 10: 40, 11: 30, 12: 28, 13: 22, 14: 20, 15: 20}
+_QUICK_SETS = 10  # of that size
 
 TRUE_FRONT_POINTS = 1_000
 DISTANCES = {"igd": moocore.igd, "igd_plus": moocore.igd_plus, "epsilon": moocore.epsilon_additive}
 
 
-def relative_hv(f: ArrayLike, frame: Frame) -> float:
+def relative_hv(f: ArrayLike, frame: Frame, exact: bool = False) -> float:
     """Hypervolume of `f`, (n, M), in a fixed frame, as a share of the best that is known."""
-    return float(relative_hv_of_each(_as_points(f, len(frame.ideal)), frame))
+    return float(relative_hv_of_each(_as_points(f, len(frame.ideal)), frame, exact))
 
 
-def relative_hv_of_each(f: ArrayLike, frame: Frame) -> np.ndarray:
+def relative_hv_of_each(f: ArrayLike, frame: Frame, exact: bool = False) -> np.ndarray:
     """`relative_hv` of each set in `f`, (..., n, M), as an array of shape (...)."""
     f = np.asarray(f)
     ideal, objectives = np.array(frame.ideal, dtype=np.float64), len(frame.ideal)
@@ -48,7 +52,7 @@ def relative_hv_of_each(f: ArrayLike, frame: Frame) -> np.ndarray:
     for start in range(0, len(sets), step):
         with np.errstate(over="ignore"):
             scaled = (sets[start : start + step] - ideal) / (_MARGIN * span)
-        volumes[start : start + step] = _unit_volumes(scaled)
+        volumes[start : start + step] = _unit_volumes(scaled, exact)
     return (volumes / frame.best_known_hv).reshape(f.shape[:-2])
 
 
@@ -74,7 +78,7 @@ def competition_hv(f: ArrayLike, nadir: ArrayLike) -> float:
         return _unit_volume((points - low) / span)
 
 
-def volume_below(f: ArrayLike, reference: ArrayLike) -> float:
+def volume_below(f: ArrayLike, reference: ArrayLike, exact: bool = False) -> float:
     """The plain hypervolume of `f`, (n, M), for a set of any size."""
     reference = np.asarray(reference, dtype=np.float64)
     points = _finite_rows(_as_points(f, reference.size))
@@ -82,7 +86,7 @@ def volume_below(f: ArrayLike, reference: ArrayLike) -> float:
     if not len(points):
         return 0.0
     low = points.min(axis=0)
-    return _unit_volume((points - low) / (reference - low)) * math.prod((reference - low).tolist())
+    return _unit_volume((points - low) / (reference - low), exact) * math.prod((reference - low).tolist())
 
 
 def shared_frame(fronts: Iterable[ArrayLike]) -> Frame | None:
@@ -105,13 +109,24 @@ def shared_frame(fronts: Iterable[ArrayLike]) -> Frame | None:
 
 
 def against_best(volumes: ArrayLike, rivals: np.ndarray) -> np.ndarray:
-    """How scores in a shared frame are shown: 0 for the best of `rivals`, and -1 for no volume."""
+    """Express `volumes` relative to the best of `rivals`: 0 is as good as that, and -1 is no volume."""
     return np.divide(volumes, np.nanmax(rivals) or 1) - 1
 
 
 def is_exact(points: int, objectives: int) -> bool:
     """Whether the volume of this many non-dominated points is computed exactly."""
     return objectives <= 4 or points <= _EXACT_POINTS.get(objectives, _EXACT_POINTS_BEYOND)
+
+
+def most_quick_points(objectives: int) -> float:
+    """Return the most non-dominated points whose exact volume takes about a second."""
+    return math.inf if objectives <= 4 else _QUICK_POINTS.get(objectives, _EXACT_POINTS_BEYOND)
+
+
+def are_quick(shapes: Iterable[tuple[int, ...]]) -> bool:
+    """Whether the exact volumes of non-dominated sets of these shapes take about ten seconds at most."""
+    shares = [shape[0] / most_quick_points(shape[1]) for shape in shapes if not is_exact(*shape)]
+    return max(shares, default=0) <= 1 and sum(share**4 for share in shares) <= _QUICK_SETS
 
 
 def _as_points(f: ArrayLike, objectives: int) -> np.ndarray:
@@ -128,10 +143,10 @@ def _finite_rows(points: np.ndarray) -> np.ndarray:
     return points if finite.all() else points[finite.all(axis=1)]
 
 
-def _unit_volumes(sets: np.ndarray) -> np.ndarray:
+def _unit_volumes(sets: np.ndarray, exact: bool) -> np.ndarray:
     """The volume that each of `sets`, (k, n, M), dominates below (1, .., 1)."""
     if sets.shape[-1] > 2:
-        return np.array([_unit_volume(points) for points in sets])
+        return np.array([_unit_volume(points, exact) for points in sets])
     first, last = 1 - sets[..., 0], 1 - sets[..., -1]
     inside = (first > 0) & (last > 0) & (first < np.inf) & (last < np.inf)
     widths, heights = np.where(inside, first, 0), np.where(inside, last, 0)
@@ -143,7 +158,7 @@ def _unit_volumes(sets: np.ndarray) -> np.ndarray:
     return (widths[order] * tallest).sum(axis=1)
 
 
-def _unit_volume(points: np.ndarray) -> float:
+def _unit_volume(points: np.ndarray, exact: bool = False) -> float:
     objectives = points.shape[1]
     if objectives > _MAX_OBJECTIVES:
         raise InputError(f"hypervolume takes at most {_MAX_OBJECTIVES} objectives, got {objectives}")
@@ -155,13 +170,13 @@ def _unit_volume(points: np.ndarray) -> float:
     reference = np.ones(objectives)
     if not is_exact(len(points), objectives):
         points = moocore.filter_dominated(points)
-    if is_exact(len(points), objectives):
+    if exact or is_exact(len(points), objectives):
         return float(moocore.hypervolume(points, ref=reference))
     return float(moocore.hv_approx(points, ref=reference, nsamples=APPROXIMATION_SAMPLES))
 
 
 def distance(name: str, f: np.ndarray, reference_front: np.ndarray) -> float:
-    """Of the rows of `f` that are not padding. With none, it is infinite."""
+    """Compute the indicator `name` of the rows of `f` that are not padding. With none, it is infinite."""
     points = f[np.isfinite(f).all(axis=1)]
     return float(DISTANCES[name](points, ref=reference_front)) if len(points) else np.inf
 
@@ -174,7 +189,7 @@ def non_dominated(f: np.ndarray) -> np.ndarray:
 
 
 def farthest_points(f: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` rows, each the farthest from those before it: dense parts then weigh no more."""
+    """Choose at most `most` evenly spread rows, each the farthest from those chosen before it."""
     if len(f) <= most:
         return f
     scaled = (f / np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), 1)).T.copy()

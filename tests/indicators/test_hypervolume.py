@@ -1,3 +1,5 @@
+"""Checked against moocore 0.3.2, or a later version if that is installed."""
+
 import jax
 import jax.numpy as jnp
 import moocore
@@ -64,6 +66,25 @@ def test_agrees_with_moocore_at_the_suites_sizes(points, objectives):
     assert hypervolume(f, reference) == pytest.approx(by_moocore(f, reference), abs=1e-12)
 
 
+@pytest.mark.quick
+def test_more_objectives_and_points_than_jit_takes_are_exact():
+    assert hypervolume([[0.5] * 6], [1] * 6) == 1 / 64
+    assert hypervolume(0.8 * np.eye(15), [1] * 15) == pytest.approx(1 - 0.8**15, rel=1e-9)
+    assert hypervolume(np.zeros((201, 5)), np.ones(5)) == 1
+    padded = jnp.array([[0.5] * 6, [0] * 6, [np.nan] * 6])
+    volume = hypervolume(padded, jnp.ones(6), jnp.array([True, False, True]))
+    assert isinstance(volume, jax.Array) and volume == 1 / 64
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [((201, 5), "at most 200 points of 5 objectives, got 201"), ((2, 6), "at most 5 objectives, got 6")],
+)
+def test_the_limits_under_jit_are_named(shape, message):
+    with pytest.raises(InputError, match=f"under jit.*{message}"):
+        jax.jit(hypervolume)(np.zeros(shape), np.ones(shape[1]))
+
+
 def test_a_batch_of_large_sets_needs_little_memory():
     batch = jax.jit(jax.vmap(lambda f: hypervolume(f, jnp.ones(5))))
     compiled = batch.lower(jax.ShapeDtypeStruct((40, 150, 5), np.float32)).compile()
@@ -87,8 +108,8 @@ def test_a_traced_reference_that_is_nan_gives_nan():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((np.zeros((201, 5)), np.ones(5)), "at most 200 points of 5 objectives, got 201"),
-        ((np.zeros((2, 6)), np.ones(6)), "at most 5 objectives, got 6"),
+        ((on_sphere(101, 8), np.ones(8)), "at most 100 non-dominated points of 8 objectives, got 101"),
+        ((np.zeros((2, 32)), np.ones(32)), "at most 31 objectives"),
         ((STAIRS, (4, 4, 4)), r"\(points, 3\).*\(3, 2\)"),
         ((np.zeros((2, 3, 2)), (4, 4)), "jax.vmap"),
         ((STAIRS, 4), "one number an objective"),
