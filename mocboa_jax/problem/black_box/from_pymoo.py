@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, counted
 from ..evaluation import Evaluation
 from ..variables import Binary, Choice, Declared, Integer, Permutation, Real, Variable
 from .calls import Call
@@ -74,7 +74,8 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
     converted = _TakingNumbers(function, lower, upper, **known | options)
     if converted.declared and 0 < problem.n_var != converted.lower.size:
         raise InputError(
-            f"variables has {converted.lower.size} numbers, and {known['name']} takes {problem.n_var}"
+            f"variables has {counted(converted.lower.size, 'number')}, "
+            f"and {known['name']} takes {problem.n_var}"
         )
     return converted
 
@@ -129,7 +130,8 @@ def _evaluate_as_declared(problem: Any, declared: Declared, x: np.ndarray) -> Ev
 
 
 def _outcome(problem: Any, points: np.ndarray, is_single: bool) -> Evaluation:
-    out = problem.evaluate(points, return_as_dictionary=True)
+    # pymoo's algorithms always ask for all three, and its wrappers of constraints fail on fewer.
+    out = problem.evaluate(points, return_values_of=["F", "G", "H"], return_as_dictionary=True)
     rows = 0 if is_single else slice(None)
     return Evaluation(*(out[name][rows] if name in out else () for name in "FGH"))
 

@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
+from pymoo.constraints.as_obj import ConstraintsAsObjective
+from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+from pymoo.constraints.from_bounds import ConstraintsFromBounds
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 from pymoo.problems.single.flowshop_scheduling import FlowshopScheduling
 from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
+from pymoo.problems.zero_to_one import ZeroToOne
 
 import mocboa_jax as mj
 
@@ -27,6 +33,32 @@ def test_finite_differences_leave_most_of_the_budget_to_the_search():
     theirs = get_problem("mw1")
     result = mj.minimize(mj.from_pymoo(theirs), "mocboa-plus", relations="pareto", seeds=1, evaluations=5000)
     assert 0 < result.jacobians.item() * theirs.n_var < 5000 / 4
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        ConstraintsAsPenalty(get_problem("g1"), penalty=10),
+        ConstraintsAsPenalty(FunctionalProblem(2, sum, constr_ieq=[lambda x: 1 - x[0]], xl=0, xu=2)),
+        ConstraintsAsObjective(get_problem("tnk")),
+        ConstraintsAsObjective(get_problem("g3")),
+        ConstraintsFromBounds(get_problem("zdt1", n_var=3)),
+        ZeroToOne(get_problem("bnh")),
+    ],
+    ids=lambda wrapped: type(wrapped).__name__,
+)
+def test_the_wrappers_of_pymoo_0_6_2_give_what_its_own_algorithms_get(wrapped):
+    x = np.random.default_rng(0).uniform(wrapped.xl, wrapped.xu, (4, wrapped.n_var))
+    theirs = Evaluator().eval(wrapped, Population.new(X=x))
+    for point, individual in zip(x, theirs, strict=True):
+        f, g, _ = mj.from_pymoo(wrapped).evaluate(point)
+        np.testing.assert_allclose([*f, *g], [*individual.F, *(individual.G if wrapped.n_ieq_constr else ())])
+
+
+def test_a_wrapper_is_searched():
+    wrapped = ConstraintsAsObjective(get_problem("tnk"))
+    front = mj.minimize(mj.from_pymoo(wrapped), "nsga2", seeds=1, population=6, iterations=2).front()
+    np.testing.assert_allclose(front.f, Evaluator().eval(wrapped, Population.new(X=front.x)).get("F"))
 
 
 class Mixed(ElementwiseProblem):
