@@ -1,9 +1,11 @@
 """Batched, constrained multi-objective optimization in JAX."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
 
+TYPE_CHECKING = False  # importing typing would take a moment in which the command cannot catch Ctrl-C
 if TYPE_CHECKING:
+    from typing import Any
+
     from .algorithms.base import Algorithm as Algorithm
     from .algorithms.base import Task as Task
     from .algorithms.settings import setting as setting
@@ -90,7 +92,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,93 +1,24 @@
-"""The `mocboa` command. Each command's module imports JAX only once it runs."""
+"""The `mocboa` command. This file imports almost nothing, so that Ctrl-C is caught from the start."""
 
-import argparse
-import atexit
-import gc
-import importlib
-import io
-import os
-import re
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import NoReturn
-
-from .. import __version__
-from ..errors import InputError, unknown_name
-from ..runtime.signals import TERMINATED
-
-_COMMANDS = {
-    "run": "optimize one problem over many seeds",
-    "study": "run, or resume, the experiment that a TOML file describes",
-    "report": "write a study's tables, figures and HTML page",
-    "score": "score a front from any tool",
-    "list": "list the problems, algorithms and relations",
-    "doctor": "check the installation and name the device in use",
-}
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 2 bad input, 143 ended by SIGTERM, 1 anything else."""
-    if argv is None:  # the process is ours
-        _restart_in_utf8()
-        # Loading JAX and tracing make millions of objects and little garbage; at exit none needs collecting.
-        gc.set_threshold(100_000, 20, 20)
-        atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a name's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
-    usual_format = warnings.formatwarning
-    warnings.formatwarning = lambda message, *_, **__: f"mocboa: warning: {message}\n"
+    """Run a command. The exit code is 0 if done, 2 for bad input, 143 after SIGTERM, and otherwise 1."""
     try:
-        return _dispatch(sys.argv[1:] if argv is None else [*argv])  # here, `list` is a command's module
-    except InputError as error:
-        print(f"mocboa: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
+        from .dispatch import run_command
+
+        return run_command(argv)
+    except BaseException as error:
+        if not _is_from_ctrl_c(error):
+            raise
         print("mocboa: interrupted; with --out, the same command goes on from here", file=sys.stderr)
         return 1
-    except SystemExit as ending:
-        if ending.code == TERMINATED:
-            print("mocboa: terminated; with --out, the same command goes on from here", file=sys.stderr)
-        raise
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error
-        print(f"mocboa: {cause}", file=sys.stderr)
-        return 1
-    finally:
-        warnings.formatwarning = usual_format
 
 
-def _restart_in_utf8() -> None:
-    """Where Python is held to ASCII, no argument, path or printed name could have an accent."""
-    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
-        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
-
-
-def _dispatch(argv: list[str]) -> int:
-    if not argv or argv[0].startswith("-"):
-        overview = _Parser(prog="mocboa", description="Batched, constrained multi-objective optimization.")
-        overview.add_argument("--version", action="version", version=f"mocboa-jax {__version__}")
-        commands = overview.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for name, summary in _COMMANDS.items():
-            commands.add_parser(name, help=summary)
-        overview.parse_args(argv or ["--help"])
-    name = argv[0]
-    if name not in _COMMANDS:
-        raise unknown_name("command", name, _COMMANDS)
-    command = importlib.import_module(f".{name}", __name__)
-    parser = _Parser(prog=f"mocboa {name}", description=_COMMANDS[name], allow_abbrev=False)
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1,2 and -1e9 for options
-    command.add_arguments(parser)
-    arguments, unknown = parser.parse_known_args(argv[1:])
-    for word in unknown:
-        options = [option for option in parser._option_string_actions if option.startswith("--")]
-        raise unknown_name("argument", word, options)
-    return command.execute(arguments)
+def _is_from_ctrl_c(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused an error. Code that is being imported may turn it into another one."""
+    while error is not None and not isinstance(error, KeyboardInterrupt | SystemExit):
+        error = error.__context__ or error.__cause__
+    return isinstance(error, KeyboardInterrupt)
