@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from pathlib import Path
 
 from ..errors import InputError, whole_number
@@ -54,6 +55,8 @@ def execute(arguments: argparse.Namespace) -> int:
     front = read_front(arguments.front, names, reading)
     rows, notes = score_front(front, problem, reference)
     print(format_table(rows), "", *notes[:1], *front.notes, *notes[1:], sep="\n")
+    for warning in front.warnings:
+        print(f"mocboa: warning: {warning}", file=sys.stderr)
     return 0
 
 

@@ -37,7 +37,7 @@ _SEVERAL = "a file that is named as one run holds several, told apart by {}; eac
 
 
 class ProblemColumns(NamedTuple):
-    """A problem to look for."""
+    """A problem to look for in the files, with the names that it and its columns may have there."""
 
     name: str
     aliases: Sequence[str]
@@ -69,7 +69,7 @@ def collect_runs(
     reading: ReadOptions,
     where: Mapping[str, str],
 ) -> CollectedRuns:
-    """`where` keeps the rows with these labels, such as one algorithm's."""
+    """Read the runs in all files that match `pattern`. `where` keeps only the rows with these labels."""
     known = {plain_name(alias): problem for problem in problems for alias in problem.aliases}
     known |= {plain_name(problem.name): problem for problem in problems}
     found, unknown = CollectedRuns(), dict[str, None]()
@@ -81,6 +81,7 @@ def collect_runs(
         with error_prefix(path):
             for problem, front in _fronts(path, parts.get("problem"), problems, known, reading, unknown):
                 found.notes |= dict.fromkeys(front.notes)
+                found.warnings |= dict.fromkeys(front.warnings)
                 runs = _final_runs(front, where, found.warnings)
                 if len(runs) > 1 and (
                     "run" in parts or jmetal_variables_file(path)
@@ -176,7 +177,7 @@ def _fronts(
 def _final_runs(
     front: FrontFile, where: Mapping[str, str], warnings: dict[str, None]
 ) -> dict[tuple[str, ...], list[int]]:
-    """The rows of each run. Of several snapshots of one run, the last counts."""
+    """Return the rows of each run. If a run has several snapshots, only its last is taken."""
     names = [plain_name(name) for name in front.label_names]
     runs = [(dict(zip(names, labels, strict=True)), rows) for labels, rows in front.runs.items()]
     runs = runs or ([] if names else [({}, [])])

@@ -4,12 +4,12 @@ import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..problem.evaluation import numbered
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -19,10 +19,13 @@ from .text_table import is_number, read_number
 _AGREEMENT = 1e-4  # MATLAB's csvwrite keeps five digits
 
 _NUMBERED = re.compile(r"[xf][0-9]+")
-_OPTUNA = re.compile(r"values?|(values|params)[_ ](.+)", re.IGNORECASE)
+_OPTUNA = re.compile(r"values?|(values?|params)[_ ](.+)", re.IGNORECASE)
+_OF_A_TRIAL = ("number", "duration", "state")  # Optuna's own columns, whose names a variable may have too
 _UNIT = re.compile(r"(?<!\s)\s*(\([^()]*\)|\[[^\[\]]*\])$")
 
-_CONSTRAINT = re.compile(r"(g|cons?|constraints?)[0-9]*|cv|(constraint)?violation|systemattrsconstraints")
+_CONSTRAINT = re.compile(
+    r"(g|cons?|constraints?)[0-9]*|cv|(constraint)?violation|systemattrsconstraints(:.*)?"
+)
 _EQUALITY = re.compile(r"h[0-9]+")
 _FEASIBLE = re.compile(r"(is)?feasible")
 _TRUTHS = {"true": 0.0, "yes": 0.0, "1": 0.0, "1.0": 0.0, "false": 1.0, "no": 1.0, "0": 1.0, "0.0": 1.0}
@@ -32,7 +35,7 @@ OtherColumns = list[tuple[str, list[str]]]  # the name and the cells of each oth
 
 
 class Options:
-    """Those of one variable, as files spell them."""
+    """The options of a choice or a bit, as files spell them. A point holds their indices."""
 
     def __init__(self, name: str, labels: Sequence[object]) -> None:
         self._name, self._labels = name, list(labels)
@@ -57,7 +60,7 @@ class Options:
         return self._loose.get(text.removeprefix("'").casefold()) if found is None else found
 
     def indices(self, cells: Sequence[str], mark: str, has_header: bool) -> np.ndarray:
-        """A column's cells are all options, or else all indices. A missing value is NaN."""
+        """Read a column whose cells are all options, or else all indices. A missing value is NaN."""
         numbers = {cell: read_number(cell, mark) for cell in dict.fromkeys(cells)}
         options = {cell: self._option(cell, number) for cell, number in numbers.items()}
         unknown = next((cell for cell, index in options.items() if index is None), None)
@@ -128,10 +131,13 @@ class ColumnNames:
         self.options: dict[int, Options] = {}  # by the variable's number
         self.constraints: dict[str, str] = {}  # "g" or "h", by the plain name
         self.tolerance = 1e-4  # of equalities
+        self.signs: Callable[[int], np.ndarray] | None = (
+            None  # of this many objectives, if there is a problem
+        )
 
     @classmethod
     def of(cls, problem: Space) -> "ColumnNames":
-        """A black box that names no objectives shows them, and its constraints, only by being evaluated."""
+        """Collect a problem's names. A black box may have none until it has been evaluated."""
         objectives = (
             problem.objective_names if isinstance(problem, Problem) else problem.given_objective_names
         )
@@ -141,7 +147,7 @@ class ColumnNames:
                 names.options[number] = options
         _, g, h = problem.returned_names
         names.constraints = dict.fromkeys(map(plain_name, g), "g") | dict.fromkeys(map(plain_name, h), "h")
-        names.tolerance = problem.tolerance
+        names.tolerance, names.signs = problem.tolerance, problem.signs
         return names
 
     def is_value(self, cell: str) -> bool:
@@ -169,26 +175,39 @@ class ColumnNames:
             raise InputError(f"names no variables or objectives, and {self.sizes()}")
         return Columns(x, f, list(free))
 
+    def unnamed_metrics(self, header: list[str]) -> list[str]:
+        """Return Optuna's columns of values if it has names for them, and none of these is an objective's."""
+        found = [match for match in map(_OPTUNA.fullmatch, header) if match and match[2]]
+        values = [match for match in found if match[1].lower() != "params"]
+        is_placed = any(match[2].isdecimal() or self.is_name(match[2]) for match in values)
+        return [] if is_placed or not self._is_from_optuna(header) else [match[0] for match in values]
+
+    def _is_from_optuna(self, header: list[str]) -> bool:
+        has_ours = any(plain_name(cell) in self._known for cell in header if cell not in _OF_A_TRIAL)
+        return any(map(_is_optunas, header)) and not has_ours
+
     def _from_optuna(self, header: list[str]) -> list[str]:
-        """The header of `trials_dataframe`, in our names. Its other columns are of single trials."""
-        if not any(map(_is_optunas, header)) or any(plain_name(cell) in self._known for cell in header):
+        """Translate the header of Optuna's `trials_dataframe` into our names."""
+        if not self._is_from_optuna(header):
             return header
-        names = []
+        names, metrics = [], self.unnamed_metrics(header)
         from_zero = any(plain_name(cell) == "paramsx0" for cell in header) and "x0" not in self._known
         for cell in header:
             name = (match[2] or "0") if (match := _OPTUNA.fullmatch(cell)) else cell
-            if match and (match[1] or "").lower() != "params":
+            if cell in metrics:
+                name = f"f{metrics.index(cell) + 1}"
+            elif match and (match[1] or "").lower() != "params":
                 name = f"f{int(name) + 1}" if name.isdecimal() else name
             elif match and from_zero and re.fullmatch(r"x[0-9]+", plain_name(name)):
                 name = f"x{int(plain_name(name)[1:]) + 1}"
             is_unknown = match and not (
                 plain_name(name) in self._known or _NUMBERED.fullmatch(plain_name(name))
             )
-            names.append(cell if is_unknown else name)
+            names.append("_" if cell in _OF_A_TRIAL else cell if is_unknown else name)
         return names
 
     def expand(self, given: str, width: int) -> list[str]:
-        """The header that `--columns` spells: `x` and `f` stand for all of a kind."""
+        """Turn the value of `--columns` into a header. `x` and `f` stand for all columns of their kind."""
         names = [name.strip() for name in given.split(",")]
         rest = width - len(names) + 1 - (len(self.variables) - 1) * names.count("x")
         kinds = {
@@ -198,32 +217,34 @@ class ColumnNames:
         if names != self.variables:  # which may well be x and y
             names = [name for entry in names for name in kinds.get(entry, [entry])]
         if len(names) != width:
-            raise InputError(f"--columns {given} names {len(names)} columns, but the file has {width}")
+            raise InputError(
+                f"--columns {given} names {counted(len(names), 'column')}, but the file has {width}"
+            )
         return names
 
     def by_count(self, width: int) -> list[str]:
-        """The header of a file that has none, where its number of columns settles that."""
+        """Name the columns of a file with no header, if their number leaves no doubt."""
         variables, objectives = len(self.variables), len(self.objectives)
         counts = {"x": variables, "f": objectives, "x,f": variables + objectives}
         matching = [columns for columns, count in counts.items() if count == width]
         matching = matching if variables else matching[:1]
         if not objectives or len(matching) > 1:
             raise InputError(
-                f"has {width} columns and no header, so they may be variables or objectives; "
-                "pass --columns x or --columns f"
+                f"has {counted(width, 'column')} and no header, so the numbers may be variables or "
+                "objectives; pass --columns x or --columns f"
             )
         if not matching:
             raise InputError(
-                f"has {width} columns and no header, but {self.sizes()}; "
+                f"has {counted(width, 'column')} and no header, but {self.sizes()}; "
                 "name the columns, as in --columns _,f1,f2"
             )
         return self.expand(matching[0], width)
 
     def sizes(self) -> str:
         if not self.variables:
-            return f"--reference has {len(self.objectives)} objectives"
-        objectives = f" and {len(self.objectives)} objectives" if self.objectives else ""
-        return f"the problem has {len(self.variables)} variables{objectives}"
+            return f"--reference has {counted(len(self.objectives), 'objective')}"
+        objectives = f" and {counted(len(self.objectives), 'objective')}" if self.objectives else ""
+        return f"the problem has {counted(len(self.variables), 'variable')}{objectives}"
 
     def _take(self, free: dict[int, str], letter: str, own: Sequence[str]) -> list[int]:
         """Remove and return the columns of one kind, under the problem's own names or numbered."""
@@ -269,7 +290,7 @@ def plain_name(name: str) -> str:
 
 
 def unfinished_trials(extra: OtherColumns, rows: int) -> np.ndarray:
-    """The rows to which Optuna gave no final values. Evaluating them afresh would credit it with them."""
+    """Mark the trials that Optuna did not complete, so that evaluating afresh does not count them."""
     states = next((cells for name, cells in extra if name.lower() == "state"), [""] * rows)
     return np.array([state.upper() in _UNFINISHED for state in states], bool)
 
@@ -284,7 +305,7 @@ def constraint_kind(name: str, names: ColumnNames) -> str | None:
 def stated_infeasible(
     extra: OtherColumns, lines: list[int], mark: str, names: ColumnNames
 ) -> tuple[np.ndarray | None, list[str]]:
-    """The rows that break a constraint by the file's own word, and the columns that say so."""
+    """Mark the rows that the file itself calls infeasible, and name the columns that were read for it."""
     broken, used = np.zeros(len(lines), bool), []
     for name, cells in extra:
         is_flag, kind = _FEASIBLE.fullmatch(plain_name(name)), constraint_kind(name, names)
@@ -293,6 +314,8 @@ def stated_infeasible(
         used.append(name)
         low, high = (-names.tolerance, names.tolerance) if kind == "h" else (-np.inf, 0)
         for row, cell in enumerate(cells):
+            if not cell and plain_name(name).startswith("systemattrsconstraints:"):
+                continue  # for Optuna, a trial that does not set a constraint does not break it
             values = [_TRUTHS.get(cell.lower() or "no")] if is_flag else _numbers(cell, mark)
             if None in values:
                 expected = "true or false" if is_flag else "a number"

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..blackbox.callers import caller_of
 from ..blackbox.cheap import cheap_violation
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..indicators.scores import (
     TRUE_FRONT_POINTS,
+    are_quick,
     competition_hv,
     distance,
     is_exact,
@@ -46,12 +47,12 @@ def check_front(front: FrontFile, problem: Space | None) -> CheckedPoints:
             return CheckedPoints(
                 front.f, faults, ["The objectives were taken as given: feasibility was not checked."]
             )
-        note = "The objectives and constraints were taken as given: a constraint above 0 is broken."
+        note = "The objectives and constraints were taken as given."
         return CheckedPoints(front.f, faults | {"infeasible": front.infeasible & ~faults["failed"]}, [note])
     notes = [f"The variables were evaluated afresh on {problem.name}."]
     x = problem.rounded(front.x)
     if rounded := (np.abs(x - front.x) > 0).any(axis=1).sum():
-        notes.append(f"Integer variables were rounded in {rounded} of {len(x)} points.")
+        notes.append(f"Integer variables were rounded in {rounded} of {counted(len(x), 'point')}.")
     outside = np.array(((x < problem.lower) | (x > problem.upper)).any(axis=1))
     inside = ~outside & ~np.isnan(x).any(axis=1)
     if problem.declared:  # a permutation can lie in the box, and be none
@@ -80,8 +81,8 @@ def check_front(front: FrontFile, problem: Space | None) -> CheckedPoints:
         given, fresh = front.f[evaluated], f[evaluated]
         if differing := (np.abs(given - fresh) > _AGREEMENT * np.abs(fresh).max(axis=0)).any(axis=1).sum():
             notes.append(
-                f"The file's objectives differ from the fresh ones in {differing} of {len(x)} points: "
-                "is it the same problem?"
+                f"The file's objectives differ from the fresh ones in {differing} of "
+                f"{counted(len(x), 'point')}: is it the same problem?"
             )
     faults = {
         "out_of_bounds": outside,
@@ -94,7 +95,7 @@ def check_front(front: FrontFile, problem: Space | None) -> CheckedPoints:
 def _evaluate_one_by_one(
     problem: BlackBoxProblem, x: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As a search would: under the problem's timeout, and never where a cheap constraint is broken."""
+    """Call a black box as a search does: under its timeout, and never where a cheap constraint is broken."""
     violation = cheap_violation(problem, x)
     rows = np.flatnonzero(violation == 0)
     with closing(caller_of(problem)) as caller:
@@ -105,7 +106,7 @@ def _evaluate_one_by_one(
     if errors and not answers:
         raise InputError(f"{problem.name} failed on every point, first with {errors[0]}")
     if errors:
-        notes.append(f"{len(errors)} of {len(x)} evaluations raised, first {errors[0]}")
+        notes.append(f"{len(errors)} of {counted(len(x), 'evaluation')} raised, first {errors[0]}")
     if not answers:
         return np.empty((len(x), 0)), violation
     tables = joined(list(answers.values()), f"{problem.name} returns")
@@ -127,7 +128,10 @@ def score_front(front: FrontFile, problem: Space | None, reference: list[float] 
     checked = check_front(front, problem)
     kept = ~np.any(list(checked.faults.values()), axis=0)
     notes, objectives = list(checked.notes), checked.f.shape[1]
-    if problem is None:
+    if problem is None and front.signs:
+        signs = np.array(front.signs)
+        notes.append("Each objective is minimised or maximised as the file's header says.")
+    elif problem is None:
         signs = np.ones(objectives)
         notes.append("With no --problem, every objective is minimised.")
     elif objectives == 0:  # a black box that never answered
@@ -135,22 +139,25 @@ def score_front(front: FrontFile, problem: Space | None, reference: list[float] 
     else:
         signs = problem.signs(objectives)
     if reference is not None and len(reference) != objectives:
-        raise InputError(f"--reference has {len(reference)} values for {objectives} objectives")
+        raise InputError(
+            f"--reference has {counted(len(reference), 'value')} for {counted(objectives, 'objective')}"
+        )
     f = checked.f * signs
     runs = {labels: np.array(rows, int) for labels, rows in front.runs.items()}
     runs = runs or {("-",) * len(front.label_names): np.zeros(0, int)}
     sets = [points[non_dominated(points)] for points in (f[rows[kept[rows]]] for rows in runs.values())]
 
+    exact = are_quick([points.shape for points in sets])
     known = (problem and problem.benchmark) or Benchmark(family="")
     scores: dict[str, Sequence[str | float]] = {}
     if objectives == 1:
         scores["best"] = [points[0, 0] * signs[0] if len(points) else np.nan for points in sets]
     if known.frame is not None:
-        scores["relative_hv"] = [relative_hv(points, known.frame) for points in sets]
+        scores["relative_hv"] = [relative_hv(points, known.frame, exact) for points in sets]
     elif problem and reference is None and objectives != 1:
-        scores |= _compared(sets, signs, problem.name, notes)
+        scores |= _compared(sets, signs, problem.name, exact, notes)
     if reference is not None:
-        scores["hypervolume"] = [volume_below(points, reference * signs) for points in sets]
+        scores["hypervolume"] = [volume_below(points, reference * signs, exact) for points in sets]
         if kept.any() and not any(scores["hypervolume"]):
             notes.append("No point is better than --reference in every objective, so hypervolume is 0.")
     if known.competition_nadir is not None:
@@ -160,11 +167,11 @@ def score_front(front: FrontFile, problem: Space | None, reference: list[float] 
         true_front = known.front(TRUE_FRONT_POINTS)
         for name in ("igd_plus", "igd", "epsilon"):
             scores[name] = [distance(name, points, true_front) for points in sets]
-    if not all(is_exact(*points.shape) for points in sets):
+    if not exact and not all(is_exact(*points.shape) for points in sets):
         notes.append(f"With this many points of {objectives} objectives, hypervolume is approximated.")
 
     told_apart = f", told apart by {', '.join(front.label_names)}" if len(runs) > 1 else ""
-    notes.insert(0, f"Found {len(runs):,} run{'s' * (len(runs) > 1)}{told_apart}.")
+    notes.insert(0, f"Found {counted(len(runs), 'run')}{told_apart}.")
 
     taken = {"points", *checked.faults, "dominated", "scored", *scores}
     label_names = [repr(name) if name in taken else name for name in front.label_names]
@@ -181,9 +188,9 @@ def score_front(front: FrontFile, problem: Space | None, reference: list[float] 
 
 
 def _compared(
-    sets: list[np.ndarray], signs: np.ndarray, name: str, notes: list[str]
+    sets: list[np.ndarray], signs: np.ndarray, name: str, exact: bool, notes: list[str]
 ) -> dict[str, Sequence[str | float]]:
-    """Scores in a frame around the sets themselves, which can rank them and no more."""
+    """Score the sets in a frame around them all. This ranks them, and does not say how good they are."""
     frame = shared_frame(sets)
     if frame is None:
         return {"shared_hv": [0.0] * len(sets)}
@@ -197,7 +204,7 @@ def _compared(
         f"they are. Its frame is their own: ideal {_point(signs * frame.ideal)}, nadir "
         f"{_point(signs * frame.nadir)}. To compare files, give each the same --reference."
     )
-    volumes = np.array([relative_hv(points, frame) for points in sets])
+    volumes = np.array([relative_hv(points, frame, exact) for points in sets])
     return {
         "rank": (1 + np.searchsorted(np.sort(-volumes), -volumes)).tolist(),
         "shared_hv": volumes.tolist(),

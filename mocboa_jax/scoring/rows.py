@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, some
-from .columns import ColumnNames, Options, plain_name
+from ..errors import InputError, counted, some
+from ..problem.evaluation import numbered
+from .columns import ColumnNames, Options, OtherColumns, constraint_kind, plain_name
+from .moea_framework import empty_entries, snapshot_lines
 from .text_table import Row, Table, is_number, read_number
 
 HEADER_WITHIN = 100  # rows
@@ -21,7 +23,18 @@ _MARKS = {".": "decimal point", ",": "decimal comma"}
 
 _RUNS = (
     *("problem", "instance", "experiment", "algorithm", "algo", "alg", "method", "optimizer", "optimiser"),
-    *("solver", "variant", "run", "repeat", "repetition", "rep", "replicate", "replication", "seed"),
+    *(
+        "solver",
+        "variant",
+        "worksheet",
+        "run",
+        "repeat",
+        "repetition",
+        "rep",
+        "replicate",
+        "replication",
+        "seed",
+    ),
 )
 # Some tools number runs or snapshots with these, and others, such as Optuna, single points.
 _COUNTERS = ("trial", "set", "generation", "gen", "iteration", "iter", "nfe", "evaluations")
@@ -31,8 +44,6 @@ _POINT_PROPERTY = re.compile(
     r"|stat(e|us)|notes?|comments?|remarks?"
     r"|cons?[0-9]*|params\w+|(user|system)attrs.*|datetime(start|complete)|duration"
 )
-_SNAPSHOT = re.compile(r"NFE=([0-9]+)")
-_MOEA_FRAMEWORK = re.compile(r"Objectives=[0-9]+")
 
 Labels = dict[str, list[str]]  # by the label's name, its value in each row
 
@@ -40,7 +51,7 @@ PROBLEM_LABELS = ("problem", "instance")
 
 
 def find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
-    """The early row with the most names, unless it is a sentence that happens to hold some."""
+    """Return the early row with the most known names, unless it is a sentence that happens to hold some."""
     header, most = None, (0, 0.0)
     for row, following in itertools.pairwise([*rows[:HEADER_WITHIN], rows[-1]] if rows else []):
         count = sum(map(names.is_name, row.cells))
@@ -53,9 +64,9 @@ def find_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | No
 def split_points_from_text(
     rows: list[Row], header: Row | None, names: ColumnNames
 ) -> tuple[list[Row], list[Row]]:
-    """The rows of points, and the text around them. A mistyped point must not pass for text."""
+    """Separate the points from the text around them. Text between points may be a mistyped one, and stays."""
     numeric = [row for row in rows if not row.is_comment and any(map(names.is_value, row.cells))]
-    while len(numeric) > 1 and is_summary(numeric[-1], numeric[-2]):
+    while len(numeric) > 1 and is_summary(numeric[-1].cells, numeric[-2].cells):
         numeric.pop()
     if header is None:
         width = next((width_of(row) for row in reversed(numeric) if is_point(row, names.is_value)), 0)
@@ -78,9 +89,9 @@ def split_points_from_text(
     return body, skipped
 
 
-def is_summary(row: Row, above: Row) -> bool:
+def is_summary(row: list[str], above: list[str]) -> bool:
     """Whether a row is a spreadsheet's total, and not a point of a variant that is called "mean"."""
-    return bool(_SUMMARY.fullmatch(row.cells[0])) and row.cells[0] != above.cells[0]
+    return bool(_SUMMARY.fullmatch(row[0])) and row[0] != above[0]
 
 
 def is_point(row: Row, is_value: Callable[[str], bool] = is_number) -> bool:
@@ -92,11 +103,12 @@ def width_of(row: Row) -> int:
 
 
 def numbered_header_notes(body: list[Row]) -> list[str]:
-    """pandas heads unnamed columns 0, 1, .., and writes every float with a mark or an exponent."""
+    """Refuse or note a first row of 0, 1, .., which may be the header that pandas gives unnamed columns."""
     first = body[0].cells
     start = 0 if first[0] else 1  # an index column
     if len(body) < 2 or first[start:] != [str(number) for number in range(len(first) - start)]:
         return []
+    # pandas writes every float with a decimal mark or an exponent.
     if not any(cell.lstrip("-").isdigit() for row in body[1:] for cell in row.cells[start:]):
         settle = f"--skip {body[0].line}" + (" and --columns _,x or _,f" if start else "")
         raise InputError(
@@ -106,14 +118,69 @@ def numbered_header_notes(body: list[Row]) -> list[str]:
     return [f"Line {body[0].line} was read as a point; if it is pandas' header, pass --skip {body[0].line}."]
 
 
-def refuse_unknown_header(skipped: list[Row], first: Row, names: ColumnNames) -> None:
-    for row in skipped:
-        if row.line < first.line and not row.is_comment and width_of(row) == width_of(first) > 1:
-            raise InputError(
-                f"line {row.line} names the columns {some(list(map(repr, row.cells)))}; expected "
-                f"{some(names.variables)} or {some(names.objectives or ['f1', '...'])}: "
-                "rename them, or take them in order with --columns x or --columns f"
-            )
+def find_unknown_header(rows: list[Row], names: ColumnNames, separator: str) -> Row | None:
+    """Return a row of text above the first point that names each column, in words we do not know."""
+    rows = [row for row in rows if not row.is_comment]
+    above = list(itertools.takewhile(lambda row: not any(map(names.is_value, row.cells)), rows))
+    if not 0 < len(above) < len(rows):
+        return None
+    first = rows[len(above)]
+    for row in above:
+        # Any title is cut at its spaces, so there it takes a column of labels to make a header.
+        is_title = separator == " " and not (
+            len(row.cells) == len(first.cells) > 2 and any(map(label_kind, row.cells))
+        )
+        # pandas leaves its index, the first column, without a name.
+        pairs = itertools.zip_longest(row.cells[1:], first.cells[1:])
+        if (
+            width_of(row) > 1
+            and not is_title
+            and all(name for name, cell in pairs if cell)
+            and width_of(first) > 1
+        ):
+            return row
+    return None
+
+
+def name_unknown_header(header: list[str], cells: list[list[str]], names: ColumnNames) -> list[str]:
+    """Name the header's columns of numbers f1, f2, .., or raise an error with a `--columns` that works.
+
+    They are taken in order only where no problem gives the objectives names and an order of its own.
+    """
+    roles, numeric = [], []
+    for index, name in enumerate(header):
+        column = [row[index] for row in cells]
+        if kind := label_kind(name):
+            roles.append(kind)
+        elif kind := constraint_kind(name, names):
+            roles.append(f"{kind}{index + 1}")
+        elif name and not _POINT_PROPERTY.fullmatch(plain_name(name)) and any(map(names.is_value, column)):
+            roles.append("_")
+            numeric.append(index)
+        else:
+            roles.append(re.sub(r"\W", "", name) or "_")
+    variables, objectives = len(names.variables), len(names.objectives)
+    if not variables and len(numeric) == objectives:
+        numbers = dict(zip(numeric, numbered("f", objectives), strict=True))
+        return [numbers.get(index, name) for index, name in enumerate(header)]
+    x, f = list(numbered("x", variables)), list(numbered("f", objectives or len(numeric)))
+    fitting = [wanted for wanted in (f, x, x + f) if len(wanted) == len(numeric)] or [f] * (
+        len(f) < len(numeric)
+    )
+    choices = []
+    for wanted in fitting:
+        given = dict(zip(numeric, wanted, strict=False))
+        spelt = "," + ",".join(given.get(index, role) for index, role in enumerate(roles)) + ","
+        for letter, whole in (("x", x), ("f", f)):
+            spelt = spelt.replace(f",{','.join(whole)},", f",{letter},") if whole else spelt
+        choices.append(f"--columns {spelt[1:-1]}")
+    advice = (
+        f"rename them, or name them in order, with _ for one to ignore, as in {' or '.join(choices)}"
+        if choices
+        else f"too few of them hold numbers, as {names.sizes()}"
+    )
+    expected = " or ".join(some(own) for own in (names.variables, names.objectives or ["f1", "..."]) if own)
+    raise InputError(f"names the columns {some(list(map(repr, header)))}; expected {expected}: {advice}")
 
 
 def rectangle(header: Row | None, body: list[Row]) -> tuple[list[str] | None, list[list[str]]]:
@@ -123,7 +190,7 @@ def rectangle(header: Row | None, body: list[Row]) -> tuple[list[str] | None, li
     for row in rows[1:]:
         if len(row.cells) != len(rows[0].cells) and min(len(row.cells), len(rows[0].cells)) <= filled[-1]:
             expected = f"line {rows[0].line} has {len(rows[0].cells)}"
-            raise InputError(f"line {row.line} has {len(row.cells)} cells, but {expected}")
+            raise InputError(f"line {row.line} has {counted(len(row.cells), 'cell')}, but {expected}")
     cells = [[row.cells[index] for index in filled] for row in rows]
     return (cells[0], cells[1:]) if rows[0] is header else (None, cells)
 
@@ -183,12 +250,17 @@ class RunLabels(NamedTuple):
     label_names: tuple[str, ...]
     rows: dict[tuple[str, ...], list[int]]  # of each run, by its labels
     notes: list[str]
+    warnings: list[str]
 
 
 def find_runs(
-    table: Table, header: Row | None, body: list[Row], extra: list[tuple[str, list[str]]]
+    table: Table, header: Row | None, body: list[Row], extra: OtherColumns, has_entries: bool
 ) -> RunLabels:
-    """`extra` holds the name and the cells of each column that is neither a variable nor an objective."""
+    """Group the rows of `body` into runs.
+
+    `extra` holds the columns that are neither variables nor objectives. `has_entries` says that a # closes
+    each run, also one with no point, as in MOEA Framework's result files.
+    """
     lines, notes = [row.line for row in body], list[str]()
     extra = [(name, [unicodedata.normalize("NFC", cell) for cell in cells]) for name, cells in extra]
     starts = _block_starts(table, header, body, notes)
@@ -197,8 +269,8 @@ def find_runs(
             starts |= {
                 line for line, cell in zip(lines[1:], cells[1:], strict=True) if cell == cells[0] == "0"
             }
-    snapshots = _snapshots(table)
-    empty = set() if snapshots else _empty_entries(table, lines)
+    snapshots = snapshot_lines(table)
+    empty = empty_entries(table, sorted([*lines, *snapshots])) if has_entries else set()
     # A snapshot starts at its //NFE= line and not at its first point, since it may have none.
     firsts = {lines[index] for line in snapshots if (index := bisect.bisect(lines, line)) < len(lines)}
     ordered = sorted({*starts, *lines[:1], *snapshots, *empty} - firsts)
@@ -219,15 +291,16 @@ def find_runs(
             rows = {mark: [] for mark in marks.values()}
     for index, key in enumerate(keys):
         rows.setdefault(key, []).append(index)
+    warnings = []
     for name, cells in labels.items():
         spellings: dict[str, str] = {}
         for cell in dict.fromkeys(cells):
             if (other := spellings.setdefault(plain_name(cell).rstrip("."), cell)) != cell:
-                notes.append(f"In column {name!r}, {other!r} and {cell!r} were taken for different runs.")
+                warnings.append(f"in column {name!r}, {other!r} and {cell!r} were taken for different labels")
                 break
     if len(problems := set(labels.get("problem", ()))) > 1:
         notes.append(f"The file names {len(problems):,} problems, and all were scored as --problem.")
-    return RunLabels(tuple(names), rows, notes)
+    return RunLabels(tuple(names), rows, notes, warnings)
 
 
 def _block_starts(table: Table, header: Row | None, body: list[Row], notes: list[str]) -> set[int]:
@@ -259,32 +332,12 @@ def _block_starts(table: Table, header: Row | None, body: list[Row], notes: list
     return starts | spaced
 
 
-def _snapshots(table: Table) -> dict[int, str]:
-    """The evaluations that each of MOEA Framework's `//NFE=` lines states, by line."""
-    found = ((row.line, _SNAPSHOT.fullmatch("".join(row.cells))) for row in table.rows if row.is_comment)
-    return {line: match[1] for line, match in found if match}
-
-
-def _empty_entries(table: Table, lines: list[int]) -> set[int]:
-    """MOEA Framework closes each set with a #, also that of a run with no feasible point."""
-    if not any(row.is_comment and _MOEA_FRAMEWORK.fullmatch("".join(row.cells)) for row in table.rows[:8]):
-        return set()
-    opened = {*table.bare_comments, *(row.line for row in table.rows if row.is_comment)} - {*table.closings}
-    return {
-        end
-        for start, end in itertools.pairwise([0, *table.closings])
-        if end - 1 in opened and bisect.bisect(lines, start) == bisect.bisect(lines, end)
-    }
-
-
 def label_kind(name: str) -> str | None:
-    """Such as "run" for a column that is headed Run ID."""
+    """Return the kind of label that a column's name stands for, such as "run" for Run ID, or None."""
     return match[1] if (match := _LABEL.fullmatch(plain_name(name))) else None
 
 
-def _label_columns(
-    extra: list[tuple[str, list[str]]], lines: list[int], blocks: list[str], notes: list[str]
-) -> Labels:
+def _label_columns(extra: OtherColumns, lines: list[int], blocks: list[str], notes: list[str]) -> Labels:
     kinds = [label_kind(name) for name, _ in extra]
     order = [*_RUNS, *_COUNTERS, None]
     labels: Labels = {}
@@ -342,6 +395,8 @@ def _keys(labels: Labels, rows: int) -> list[tuple[str, ...]]:
 
 
 class ProblemTables(NamedTuple):
+    """A table that holds several problems, which may differ in their columns."""
+
     table: Table
     header: Row | None
     points: dict[str, list[Row]]  # by the problem's plain name
@@ -366,7 +421,7 @@ class ProblemTables(NamedTuple):
 
 
 def split_by_problem(table: Table, columns: str | None) -> ProblemTables | None:
-    """None if no column names the problem."""
+    """Sort a table's rows by the problem that they name. Return None if no column names one."""
     header, column = None, None
     for row in table.rows[:HEADER_WITHIN]:
         # MOEA Framework's "# Problem = ZDT1" is no header.
@@ -384,7 +439,7 @@ def split_by_problem(table: Table, columns: str | None) -> ProblemTables | None:
         is_text = row.is_comment or (sum(map(bool, row.cells)) == 1 and not is_point(row))
         if (
             is_text
-            or is_summary(row, above)
+            or is_summary(row.cells, above.cells)
             or (header and (row.line < header.line or row.cells == header.cells))
         ):
             others.append(row)

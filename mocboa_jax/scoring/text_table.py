@@ -47,8 +47,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _BINARY_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PK\x03\x04": "a zip archive or a workbook other than .xlsx",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind, .xls",
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
     b"SQLite format 3": "a database",
@@ -107,6 +107,8 @@ def read_table(
     lines[:skip] = ["\n"] * len(lines[:skip])
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\1*\s*', lines[0], re.IGNORECASE)):  # Excel's hint
         separator, lines[0] = declared[1], "\n"
+    elif re.search(r"^# *NumberOfObjectives *=", text, re.MULTILINE):  # MOEA Framework has commas in cells
+        separator = " "
     else:
         # Unquoted, a comma cannot be both the decimal mark and the separator.
         candidates = _SEPARATORS.replace(",", "") if decimal == "," and '"' not in text else _SEPARATORS
@@ -114,6 +116,10 @@ def read_table(
         separator = max(fits, key=fits.__getitem__)
     if separator != " " and text.count(separator) > MAX_CELLS:
         raise _too_many_cells()
+    return table_of_lines(lines, separator, notes)
+
+
+def table_of_lines(lines: list[str], separator: str, notes: list[str]) -> Table:
     blank = [n for n, line in enumerate(lines, 1) if not line.strip() and separator not in line.strip(" ")]
     bare = [n for n, line in enumerate(lines, 1) if _COMMENT.fullmatch(line.rstrip())]
     closings = [n for n in bare if lines[n - 1].strip() == "#"]
@@ -168,7 +174,7 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _fit(lines: list[str], separator: str, is_name: Callable[[str], bool]) -> float:
-    """How well a separator cuts the first rows into numbers and names."""
+    """Score how well a separator cuts the first rows into numbers and names."""
     fit = 0.0
     try:
         for row in itertools.islice(_split(lines, separator), _SAMPLE_ROWS):

@@ -55,6 +55,7 @@ FORMS = {
 }
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_points(read, form):
     front = read(FORMS[form])
@@ -102,7 +103,7 @@ def test_a_header_alone_is_an_empty_front(read):
 def test_what_was_skipped_or_assumed_is_said(read):
     assert read(PLAIN).notes == []
     assert read("Title\nage,f1,f2\n1,2,3\n").notes == ["Lines skipped as text: 1.", "Columns ignored: 'age'."]
-    assert "'SDR' and 'sdr' were taken for different" in read("run,f1,f2\nSDR,1,2\nsdr,2,1\n").notes[0]
+    assert "'SDR' and 'sdr' were taken for different" in read("run,f1,f2\nSDR,1,2\nsdr,2,1\n").warnings[0]
     assert "names 2 problems" in read("problem,f1,f2\nzdt1,1,2\nzdt2,2,1\n").notes[0]
     assert read("1,2\n").notes == ["With no header, the columns were taken as f1, f2."]
     assert read("f1;f2\n0,5;1.234\n").notes == ["Line 2: '1.234' was read as 1234."]
@@ -150,7 +151,7 @@ def test_a_code_page_can_be_named(read):
         ("f1,f2\n1,2\n50%,1_0\n3,4\n", "line 3, column 'f1'"),
         ("f1;f2\n0,5;0.25\n", "line 2, column 'f2'.*one mark"),
         ("f1,f2\n1,5,2,5\n", "line 2 has 4 cells, but line 1 has 2"),
-        ("f1,f2\n1,2\n3\n", "line 3 has 1 cells"),
+        ("f1,f2\n1,2\n3\n", "line 3 has 1 cell,"),
         ('f1,f2\n1,2\n"3,4\n5,6\n', "line 3 opens a quotation"),
         ("f1,f2,f3\n1,2,3\n", "'f3' too many"),
         ("x1,x2,f1,f2\n1,2,3,4\n", "no column 'x3'"),
