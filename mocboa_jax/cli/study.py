@@ -51,19 +51,24 @@ def execute(arguments: argparse.Namespace) -> int:
         study = make_study(path, **({} if arguments.seeds is None else {"seeds": arguments.seeds}))
         work = arguments.out and pending_runs(study, arguments.out)
     own = len(study.variants) - len(study.imports)
-    size = f"{len(study.problems)} problems x {own} variants x {len(study.seeds):,} seeds"
-    heading = f"{study.title}: {size} = {study.runs:,} runs" + (f", {work.runs:,} to compute" if work else "")
+    size = " x ".join(
+        map(counted, (len(study.problems), own, len(study.seeds)), ("problem", "variant", "seed"))
+    )
+    heading = f"{study.title}: {size} = {counted(study.runs, 'run')}"
+    heading += f", {work.runs:,} to compute" if work else ""
     if leads:
         lines = [heading] if own else [f"{study.title}: nothing to run"]
         for one in study.imports:
             lines.append(
-                f"{one.arm.label}: {sum(one.counts):,} imported runs on {counted(len(one.runs), 'problem')}"
+                f"{one.arm.label}: {counted(sum(one.counts), 'imported run')} "
+                f"on {counted(len(one.runs), 'problem')}"
             )
             lines += [f"  {note}" for note in one.notes[:_NOTES_SHOWN]]
         print(*lines, sep="\n", file=sys.stdout if arguments.check else sys.stderr)
     if leads and work and work.outdated_runs:
         print(
-            f"{work.outdated_runs:,} stored runs are of other problems, settings or code; they stay, unused",
+            f"kept, but not used: {counted(work.outdated_runs, 'stored run')} "
+            "of other problems, settings or code",
             file=sys.stderr,
         )
     if arguments.check:
@@ -76,9 +81,12 @@ def execute(arguments: argparse.Namespace) -> int:
         _print_summary(outcome)
         for warning in outcome.import_warnings:
             print(f"mocboa: warning: {warning}", file=sys.stderr)
-    print(f"computed {computed:,} runs; for tables and figures: mocboa report {work.folder}", file=sys.stderr)
+    print(
+        f"computed {counted(computed, 'run')}; for tables and figures: mocboa report {work.folder}",
+        file=sys.stderr,
+    )
     if lacking := sum(gap.runs for gap in outcome.gaps):
-        print(f"mocboa: {lacking:,} runs failed; the same command tries them again", file=sys.stderr)
+        print(f"mocboa: {counted(lacking, 'run')} failed; the same command tries again", file=sys.stderr)
     return 1 if lacking else 0
 
 
@@ -100,6 +108,6 @@ def _print_summary(outcome: "StudyOutcome") -> None:
     shared = [p.hypervolume for p in complete if not p.frame_is_fixed and p.feasible.any()]
     if shared and len(outcome.variants) > 1:
         means = np.mean([np.nanmean(against_best(volumes, volumes), axis=1) for volumes in shared], axis=0)
-        heading = f"against the best run, on {len(shared)} problems with no fixed scale"
+        heading = f"against the best run, on {counted(len(shared), 'problem')} with no fixed scale"
         columns[heading] = [f"{mean:z.2%}" for mean in means]
     print(format_table([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))

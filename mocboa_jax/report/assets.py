@@ -60,12 +60,12 @@ class Assets:
         return _as_html(picture, f"figures/{stem}.pdf")
 
     def problem_figure(self, picture: Picture) -> str:
-        """These share one PDF, since embedding the font costs more than drawing a page."""
+        """Add a page to the one PDF of all problems: embedding the font costs more than drawing a page."""
         self._problem_pages.savefig(picture.figure)
         return _as_html(picture, f"{_PROBLEMS}, page {self._problem_pages.get_pagecount()}")
 
     def finish(self) -> None:
-        """Also deletes what an earlier report wrote and this one has not. A user's own files stay."""
+        """Write the PDF of all problems, and delete an earlier report's stale files. A user's own stay."""
         if self._problem_pages.get_pagecount():
             self._problem_pages.close()
             self.write(_PROBLEMS, self._problems_pdf.getvalue())
@@ -106,12 +106,13 @@ def _compact(svg: str) -> str:
 
 
 def write_comparison(study: StudyStatistics, assets: Assets) -> Iterator[str]:
-    """Yields the HTML of each part. CSV and Markdown have no margins, and hold the whole table."""
-    whole = comparison_table(study, "comparison", column_order(study))
+    """Write the comparison table, and yield the HTML of each part. CSV and Markdown hold it whole."""
+    stem = "feasible-runs" if study.feasible_only else "comparison"
+    whole = comparison_table(study, stem, column_order(study))
     rows = [[cell.replace(MINUS, "-") for cell in row] for group in whole.groups for row in group]
-    assets.write("tables/comparison.csv", as_csv([whole.header, *rows]))
-    assets.write("tables/comparison.md", as_markdown(whole))
-    for part in _parts(study):
+    assets.write(f"tables/{stem}.csv", as_csv([whole.header, *rows]))
+    assets.write(f"tables/{stem}.md", as_markdown(whole))
+    for part in _parts(study, stem):
         assets.write(f"tables/{part.name}.tex", as_tabular(part))
         assets.write(f"tables/{part.name}-caption.tex", latex_text(part.caption) + "%\n")
         yield as_html(part)
@@ -122,21 +123,21 @@ def write_method(paragraphs: list[str], assets: Assets) -> None:
     assets.write("tables/method.md", "\n\n".join(map(markdown_text, paragraphs)) + "\n")
 
 
-def _parts(study: StudyStatistics) -> list[Table]:
-    """As few tables of equal size as fit the page. Each ends with the variant compared with."""
+def _parts(study: StudyStatistics, stem: str) -> list[Table]:
+    """Split the comparison into the fewest equal parts that fit a page. Each ends with the reference."""
     *others, reference = column_order(study)
     for most in range(min(len(others), 12), 0, -1):
         count = -(-len(others) // most)
         ends = [-(-len(others) * part // count) for part in range(count + 1)]
         parts = []
         for number in range(1, count + 1):
-            name = "comparison" if number == 1 else f"comparison-part{number}"
+            name = stem if number == 1 else f"{stem}-part{number}"
             parts.append(comparison_table(study, name, [*others[ends[number - 1] : ends[number]], reference]))
             if not fits(parts[-1]) and most > 1:
                 break
         else:
             return parts if count == 1 else [_numbered(part, n, count) for n, part in enumerate(parts, 1)]
-    return [comparison_table(study, "comparison", [reference])]
+    return [comparison_table(study, stem, [reference])]
 
 
 def _numbered(part: Table, number: int, count: int) -> Table:

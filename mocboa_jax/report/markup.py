@@ -1,10 +1,15 @@
 """One table as HTML, Markdown or LaTeX. Whatever a cell holds comes out as text."""
 
+import functools
 import html
 import re
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
+
+import matplotlib
+from matplotlib.font_manager import get_font
 
 from ..results.plots.style import label, printable
 from .wording import MINUS
@@ -43,12 +48,6 @@ _WIDTH, _HEIGHT = 466, 470
 _LEAST_GAP, _MOST_GAP = 1.5, 6
 # Computer Modern, the widest of the usual fonts: each size, and the width of a digit at it.
 _DIGIT_POINTS = {8: 4.25, 7: 3.99, 6: 3.67}
-_IN_DIGITS = {**dict.fromkeys(".,", 0.58), **dict.fromkeys(" -", 0.68), **dict.fromkeys("()", 0.79)}
-_IN_DIGITS |= {
-    **dict.fromkeys("0123456789/", 1.0),
-    **dict.fromkeys("e†‡", 0.9),
-    **dict.fromkeys("iljft", 0.7),
-}
 _MARK_DIGITS = 1.75
 _MARKED = re.compile(rf"(.*?)([†‡]*)(?: ([+={MINUS}]))?")
 _HEAD_LETTERS, _NAME_LETTERS = 13, 22
@@ -67,7 +66,7 @@ class Table(NamedTuple):
 
 
 def text(words: str) -> str:
-    """`words` for an HTML element or attribute."""
+    """Escape `words` for an HTML element or attribute."""
     return html.escape(printable(words))
 
 
@@ -174,6 +173,7 @@ def fits(table: Table) -> bool:
 
 
 def as_tabular(table: Table) -> str:
+    """Write a table as a plain `tabular`, which needs no package and fits across a two-column page."""
     digits, columns = _digits_wide(table), len(table.header)
     lines = 2 + sum(len(_lines(row[0], _NAME_LETTERS)) for group in table.groups for row in group)
     sizes = [
@@ -250,16 +250,25 @@ def _gap(digits: float, columns: int, size: int) -> float:
 
 
 def _digits_wide(table: Table) -> float:
-    def wide(words: str) -> float:
-        usual = (1.1 if letter.islower() else 1.56 for letter in words)
-        return sum(
-            2.1 if letter in "WM" else 1.7 if letter in "mw%" else _IN_DIGITS.get(letter, other)
-            for letter, other in zip(words, usual, strict=True)
-        )
-
+    """Estimate the width of the table's text, in widths of a digit."""
     names, *columns = zip(*(row for group in table.groups for row in group), strict=True)
-    total = max(wide(line) for name in (table.header[0], *names) for line in _lines(name, _NAME_LETTERS))
+    total = max(_width(line) for name in (table.header[0], *names) for line in _lines(name, _NAME_LETTERS))
     for head, cells, has_marks in zip(table.header[1:], columns, _marked_columns(table), strict=True):
-        numbers = max(wide("".join(_parts(cell)[:2])) for cell in cells) + _MARK_DIGITS * has_marks
-        total += max(numbers, *map(wide, _lines(head, _HEAD_LETTERS)))
+        numbers = max(_width("".join(_parts(cell)[:2])) for cell in cells) + _MARK_DIGITS * has_marks
+        total += max(numbers, *map(_width, _lines(head, _HEAD_LETTERS)))
     return total
+
+
+def _width(words: str) -> float:
+    # In the small sizes, letters and punctuation are a little wider beside the digits than at 10 points.
+    widths = (_letter_width(letter) * (1 if letter.isdigit() else 1.04) for letter in words)
+    return sum(widths) / _letter_width("0")
+
+
+@functools.lru_cache(maxsize=1024)
+def _letter_width(letter: str) -> float:
+    """Measure a letter in the Computer Modern that comes with matplotlib. One that it lacks counts as M."""
+    font = get_font(Path(matplotlib.get_data_path(), "fonts", "ttf", "cmr10.ttf"))
+    font.set_size(10, 72)
+    letter = "e" if letter in "†‡" else letter if letter.isascii() and letter.isprintable() else "M"
+    return font.load_char(ord(letter)).linearHoriAdvance

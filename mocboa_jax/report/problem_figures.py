@@ -90,7 +90,7 @@ class Convergence(NamedTuple):
 
 
 def convergence_of(problem: ProblemStatistics) -> Convergence:
-    """By the report's measure if it has a history, and otherwise by hypervolume."""
+    """Return the values to draw: the report's measure if it has a history, and otherwise hypervolume."""
     outcome, measure, final = problem.outcome, problem.measure, problem.scores
     if measure.history(outcome) is None:
         measure, final = scores_by(HYPERVOLUME, outcome)
@@ -124,7 +124,7 @@ def convergence_figure(problem: ProblemStatistics, shown: ShownVariants) -> Pict
 def draw_history(
     axes: Axes, problem: ProblemStatistics, shown: ShownVariants, size: float = FONT_SIZE
 ) -> str:
-    """Returns what a caption should say of it."""
+    """Draw the median run and the quartiles against evaluations, and return the words for a caption."""
     outcome, progress = problem.outcome, convergence_of(problem)
     worst, drawn, levels = -progress.measure.sign * np.inf, [], 0
     for variant, style in zip(shown.variants, shown.styles, strict=True):
@@ -177,7 +177,7 @@ def left_margin(axes: Axes) -> float:
 
 
 def _quartiles(runs: np.ndarray, worst: float) -> np.ndarray:
-    """Over the first axis. A NaN counts as `worst`, and a quartile that depends on one is NaN."""
+    """Take quartiles over the runs. A NaN counts as `worst`, and a quartile that depends on one is NaN."""
     ordered = np.sort(np.where(np.isnan(runs), worst, runs), axis=0)
     ordered[np.isinf(ordered)] = np.nan
     places = np.array([0.25, 0.5, 0.75]) * (len(runs) - 1)

@@ -45,7 +45,7 @@ OTHER_MEASURES = {
 
 
 def column_order(study: StudyStatistics) -> list[int]:
-    """The study file's order, but for the variant compared with, which comes last as is the custom."""
+    """Order the variants as the study file does, with the one compared with last, as papers do."""
     return sorted(range(len(study.variants)), key=lambda variant: variant == study.reference)
 
 
@@ -54,6 +54,7 @@ def marked_name(study: StudyStatistics, variant: int) -> str:
 
 
 def comparison_table(study: StudyStatistics, name: str, variants: Sequence[int]) -> Table:
+    """Make the table that papers print: problems by variants, with mean (SD), a mark, and a row of counts."""
     full, known = study.outcome.full_runs, {problem.name: problem for problem in study.problems}
 
     def row(name: str) -> list[str]:
@@ -75,7 +76,7 @@ def is_best(problem: ProblemStatistics, variant: int) -> bool:
     achieved = problem.feasible_share[variant] > 0
     if problem.measure.is_volume:
         achieved = problem.summaries[variant].mean > 0
-    return bool(problem.places[variant] == np.nanmin(problem.places) and achieved)
+    return bool(achieved and problem.places[variant] == np.nanmin(problem.places))
 
 
 def _cell(problem: ProblemStatistics, variant: int, reference: int, full: int) -> str:
@@ -115,6 +116,7 @@ def _caption(study: StudyStatistics, variants: Sequence[int], cells: list[str]) 
     measure, problems = study.measure, study.problems
     counts = sorted({int(runs) for runs in study.outcome.full_runs[list(variants)] if runs})
     runs = counted(counts[0], "run") if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} runs"
+    runs = f"the feasible ones of {runs}" if study.feasible_only else runs
     if measure is FEASIBLE:
         lines = [f"Share of {runs} that found a feasible point; higher is better."]
     elif all(problem.measure is not measure for problem in problems):
@@ -149,6 +151,8 @@ def _caption(study: StudyStatistics, variants: Sequence[int], cells: list[str]) 
     lost = "they count as 0" if measure.is_volume else ""
     if not lost or any(problem.measure is not measure for problem in problems):
         lost = f"{lost and lost + ', or with one objective '}they rank last, and the mean is of the others"
+    if study.feasible_only:
+        lost = "they are left out of the mean, the deviation and the tests"
     if any(INFEASIBLE in cell for cell in cells):
         lines.append(f"{INFEASIBLE} Some runs found no feasible point: {lost}.")
     if any(FEWER in cell for cell in cells):
@@ -243,7 +247,7 @@ def other_measure_tables(study: StudyStatistics, measure: str) -> Iterator[Table
 def statistics_table(
     study: StudyStatistics, name: str, family: str, problems: Sequence[ProblemStatistics]
 ) -> Table:
-    """The layout of the paper's tables."""
+    """Lay out each variant's statistics on each problem as the MOCBOA paper does."""
     groups = []
     for problem in problems:
         columns = [_statistics(problem, variant) for variant in range(len(study.variants))]

@@ -35,7 +35,7 @@ _DEFINITIONS = {
 
 
 def number(value: float, digits: int = 4) -> str:
-    """A score. An infinite one is that of a run with no feasible point."""
+    """Format a score. An infinite one is that of a run with no feasible point."""
     if not math.isfinite(value):
         return NOTHING if math.isnan(value) else "infeasible"
     if value == 0:
@@ -67,14 +67,14 @@ def fixed(value: float, decimals: int) -> str:
 
 
 def p_value(p: float) -> str:
-    """Rounded down near the level, so that 0.0498 does not read as 0.050."""
+    """Format a p-value. Near the level it is rounded down, so that 0.0498 does not read as 0.050."""
     if p < 1e-99:
         return "< 1e-99".replace("-", MINUS)
     return number(min(p, 0.049) if p < 0.05 else p, 2)
 
 
 def percent(share: float) -> str:
-    """100% means all and 0% none, however many there are."""
+    """Format a share, so that 100% means all and 0% none, however many runs there are."""
     if math.isnan(share):
         return NOTHING
     return f"{min(max(share, 0.01), 0.99) if 0 < share < 1 else share:.0%}"
@@ -104,6 +104,7 @@ class Answer(NamedTuple):
 
 
 def answer(study: StudyStatistics) -> Answer:
+    """Write the words that a report opens with. Each claim is one that a test has made."""
     if not study.comparisons:
         headline = "No ranking: no problem that counts has been run by every variant."
         return Answer(headline, [], _cautions(study))
@@ -145,7 +146,7 @@ def _any_feasible(ranking: Ranking) -> bool:
 
 
 def _rivals(study: StudyStatistics, ranking: Ranking) -> list[str]:
-    """Those that the first in rank is not significantly better than."""
+    """Name the variants that the first in rank is not significantly better than."""
     return study.names(ranking.variants[1:][~ranking.beats[0, 1:]])
 
 
@@ -272,6 +273,14 @@ def _cautions(study: StudyStatistics) -> list[str]:
             f"Constraints were ignored by {listed(ignoring)}. Ranks and tests count only the points that "
             "are truly feasible, and a run is feasible if it returned one."
         )
+    infeasible = sum(int((p.outcome.done & ~p.outcome.feasible).sum()) for p in study.problems)
+    if infeasible and study.measure is not FEASIBLE:
+        scores_zero = all(problem.measure.is_volume for problem in study.problems)
+        cautions.append(
+            f"{counted(infeasible, 'run')} found no feasible point. Such a run "
+            f"{'scores 0' if scores_zero else 'ranks last'} here, where PlatEMO leaves it out of the mean "
+            "and the tests. To set beside a table of PlatEMO's, take tables/feasible-runs."
+        )
     return cautions
 
 
@@ -285,8 +294,8 @@ def _import_cautions(study: StudyStatistics) -> list[str]:
         most = max(p.imported[name].most_points for p in outcome.problems if name in p.imported)
         if isinstance(archive, int) and most > 1.1 * archive:
             lines.append(
-                f"{name} has fronts of up to {most:,} points, and the runs made here {archive:,}: more "
-                "points score better."
+                f"{name} has fronts of up to {counted(most, 'point')}, and the runs made here "
+                f"{archive:,}: more points score better."
             )
     return lines + [f"{warning}{'' if warning[-1] == '?' else '.'}" for warning in outcome.import_warnings]
 
@@ -299,7 +308,8 @@ def _gaps(study: StudyStatistics) -> list[str]:
     if finished == total:
         return []
     lines = [
-        f"The study is not complete: it holds {finished:,} of {total:,} runs, and the results may change."
+        f"The study is not complete: it holds {finished:,} of {counted(total, 'run')}, "
+        "and the results may change."
     ]
     if absent := study.names(np.flatnonzero(~np.hstack(done).any(axis=1))):
         lines.append(f"Not ranked, for want of any finished run: {listed(absent)}.")
@@ -313,6 +323,7 @@ def _gaps(study: StudyStatistics) -> list[str]:
 
 
 def method(study: StudyStatistics) -> list[str]:
+    """Describe how the study was run and judged, in paragraphs that can be pasted into a paper."""
     paragraphs = (_problems, _algorithms, _imports, _measure, _tests)
     return [text for paragraph in paragraphs if (text := " ".join(paragraph(study)))]
 
@@ -328,7 +339,7 @@ def _problems(study: StudyStatistics) -> Iterator[str]:
 
 
 def _stated(settings: Mapping[str, Any]) -> str:
-    """A setting of None is one that the algorithm works out, or a budget that is given otherwise."""
+    """List settings as name = value. None is one that the algorithm works out, or an unused budget."""
     return ", ".join(
         f"{name} = {'automatic' if value is None else value if isinstance(value, str) else json.dumps(value)}"
         for name, value in settings.items()
@@ -370,7 +381,7 @@ def _imports(study: StudyStatistics) -> Iterator[str]:
         counts = [len(one.names) for one in facts.values()]
         runs = counted(max(counts), "run")
         runs = runs if min(counts) == max(counts) else f"{min(counts):,} to {runs}"
-        budget = f" of {source.evaluations:,} evaluations" if source.evaluations else ""
+        budget = f" of {counted(source.evaluations, 'evaluation')}" if source.evaluations else ""
         note = f" ({source.note.rstrip('.')})" if source.note else ""
         yield (
             f"{name} was run with another tool{note}: {runs}{budget} on {counted(len(facts), 'problem')}, "
@@ -428,7 +439,8 @@ def _measure(study: StudyStatistics) -> Iterator[str]:
     }
     for is_own, source in sources.items():
         if sizes := {p.name: len(front) for p, front in fronts.items() if p.has_own_reference == is_own}:
-            yield f"{on(list(sizes))}, the reference is up to {max(sizes.values()):,} points of {source}."
+            points = counted(max(sizes.values()), "point")
+            yield f"{on(list(sizes))}, the reference is up to {points} of {source}."
 
 
 def _tests(study: StudyStatistics) -> Iterator[str]:

@@ -15,7 +15,14 @@ from tqdm import tqdm
 from ..errors import counted
 from ..studies.load import load_study
 from ..studies.outcome import StudyOutcome, find_measure
-from ..studies.statistics import Comparison, ProblemStatistics, StudyStatistics, by_family, study_statistics
+from ..studies.statistics import (
+    Comparison,
+    ProblemStatistics,
+    StudyStatistics,
+    by_family,
+    of_feasible_runs,
+    study_statistics,
+)
 from . import tables
 from .assets import Assets, write_comparison, write_method
 from .front_figures import attainment_figure, fronts_figure
@@ -109,7 +116,12 @@ def _extent(study: StudyStatistics) -> str:
 
 def _comparison(study: StudyStatistics, assets: Assets) -> str:
     first, *rest = write_comparison(study, assets)
-    return first + (_folded(counted(len(rest), "more part"), "".join(rest)) if rest else "")
+    content = first + (_folded(counted(len(rest), "more part"), "".join(rest)) if rest else "")
+    if feasible := of_feasible_runs(study):
+        content += _folded(
+            "Without the infeasible runs, as in PlatEMO", "".join(write_comparison(feasible, assets))
+        )
+    return content
 
 
 def _printed_figures(study: StudyStatistics, problem: ProblemStatistics, assets: Assets) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, unknown_name, whole_number
+from ..errors import InputError, counted, unknown_name, whole_number
 from ..indicators.scores import non_dominated
 from ..problem.problem import Problem
 from ..problem.registry import suite_entries
@@ -28,7 +28,7 @@ MAX_IMPORTED_RUNS = 10_000  # of one arm on one problem
 
 _TEXTS = ("fronts", "note", "columns", "decimal", "encoding")
 _KEYS = ("label", *_TEXTS, "where", "skip", "evaluations")
-_FLAG = re.compile(r"--(columns|decimal|encoding|skip)(?: (_,\S*[^\s;,]|(?:x,f|x|f|point|comma|\d+)\b))?")
+_FLAG = re.compile(r"--(columns|decimal|encoding|skip)(?: (\w+,\S*\w|(?:x|f|point|comma|\d+)\b))?")
 
 _FORMAT, _VERSION = "mocboa-jax fronts", 1
 _FAULTS = {"out_of_bounds": "out of bounds", "failed": "failed or empty", "infeasible": "infeasible"}
@@ -103,7 +103,7 @@ def imported_arm(entry: Mapping[str, Any]) -> ImportedArm:
 
 
 def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path) -> Import:
-    """Nothing is evaluated yet."""
+    """Read the files of an imported algorithm. Nothing is evaluated yet."""
     aliases = {entry.name: entry.aliases for entry in suite_entries()}
     wanted = [
         ProblemColumns(
@@ -122,7 +122,7 @@ def read_import(arm: ImportedArm, problems: Sequence[NamedProblem], folder: Path
 
 
 def _flags_as_keys(message: str) -> str:
-    """The reader's advice, with the study file's keys in place of the flags of `mocboa score`."""
+    """Rewrite the reader's advice with the study file's keys in place of the flags of `mocboa score`."""
 
     def key(flag: re.Match[str]) -> str:
         value = flag[2] if flag[1] == "skip" else f'"{flag[2]}"'
@@ -133,7 +133,7 @@ def _flags_as_keys(message: str) -> str:
 
 def _joined(problem: NamedProblem, runs: Mapping[str, FrontFile]) -> ImportedRuns:
     if len(runs) > MAX_IMPORTED_RUNS:
-        raise InputError(f"{problem.name} has {len(runs):,} runs; an arm takes up to {MAX_IMPORTED_RUNS:,}")
+        raise InputError(f"{problem.name} has {len(runs):,} runs; the limit is {MAX_IMPORTED_RUNS:,}")
     rows, start = dict[tuple[str, ...], list[int]](), 0
     for name in sorted(runs, key=natural_key):
         end = start + len(runs[name].runs[()])
@@ -174,7 +174,7 @@ def read_true_front(folder: Path, key: str) -> np.ndarray:
 
 
 def store_runs(folder: Path, runs: ImportedRuns) -> None:
-    """Check and store them, unless the folder holds them: a simulator's evaluations are dear."""
+    """Check imported runs and store them, unless the folder has them: a simulator may be slow."""
     try:
         read_runs(folder, runs.key)
         return
@@ -196,14 +196,14 @@ def store_runs(folder: Path, runs: ImportedRuns) -> None:
     warnings = []
     if checked.differing:
         warnings.append(
-            f"the objectives of {checked.differing:,} of {count:,} points differ from the fresh ones, "
-            "which were used; is it the same problem?"
+            f"the objectives of {checked.differing:,} of {counted(count, 'point')} differ from the "
+            "fresh ones, which were used; is it the same problem?"
         )
     # An optimizer may well return infeasible points; a loss is news only where its file did not say so.
     faults = {fault: int(mask.sum()) for fault, mask in checked.faults.items() if mask.any()}
     if faults.keys() - ({"infeasible"} if front.x is None else set()):
         counts = ", ".join(f"{number:,} {_FAULTS[fault]}" for fault, number in faults.items())
-        warnings.append(f"of {count:,} points, these were left out: {counts}")
+        warnings.append(f"of {counted(count, 'point')}, these were left out: {counts}")
     if empty := sum(not given for given in front.runs.values()):
         warnings.append(f"runs with no point, which count as infeasible: {empty:,}")
     is_free = isinstance(space, Problem) and not space.sizes.inequalities + space.sizes.equalities

@@ -64,7 +64,7 @@ def _problem(
     versions: dict[str, dict[str, None]],
     folder: Path,
 ) -> ProblemOutcome:
-    """Cells are read one at a time, and each adds to `versions` those that computed it."""
+    """Score one problem's runs, a cell at a time, and add the versions that computed them to `versions`."""
     keys = enumerate(facts["keys"])
     imported = {row: read_runs(folder, key) for row, key in keys if key and variants[row].imported}
     if (matches or imported) and not facts["signs"]:  # a black box shows its objectives only in a result
@@ -162,7 +162,7 @@ def _measure(name: str, result: Result, runs: Any, frame: Frame | None, nadir: A
 
 
 def _score(score: str, f: np.ndarray, signs: np.ndarray, frame: Frame | None, nadir: Any) -> Any:
-    """Of each minimised set in `f`, (.., points, objectives)."""
+    """Compute `score` for each minimised set in `f`, (.., points, objectives)."""
     if score == "best":
         return np.fmin.reduce(f[..., 0], axis=-1, initial=np.nan) * signs[0]
     if score == "competition_hv":
@@ -189,7 +189,7 @@ def _read_front(matches: list[Match], imported: dict[int, StoredRuns], row: int,
 
 @functools.lru_cache(maxsize=2)
 def _load_again(path: Path, written: int) -> Result:
-    """Fronts are mostly read seed after seed from one file."""
+    """Load a cell and keep it, since fronts are mostly read seed after seed from one file."""
     return load(path)
 
 

@@ -26,6 +26,8 @@ ReadSets = Callable[[bool], Iterable[tuple[Any, np.ndarray]]]
 
 
 class Distances:
+    """The distances of one problem's runs from its reference front, computed when they are asked for."""
+
     def __init__(
         self, shape: tuple[int, ...], read_sets: ReadSets, read_true_front: Callable[[], np.ndarray] | None
     ) -> None:
@@ -49,7 +51,10 @@ class Distances:
         return farthest_points(np.unique(best, axis=0), TRUE_FRONT_POINTS) if len(best) else best
 
     def of(self, name: str, history: bool = False) -> np.ndarray:
-        """(variants, seeds), or with the tenths of the budget. Infinite for a run with no feasible point."""
+        """Return each run's distance, (variants, seeds), or with `history` that at each tenth of its budget.
+
+        It is infinite for a run with no feasible point.
+        """
         if (name, history) not in self._known:
             # Objectives with no known front come in any units, and the largest would decide alone.
             frame = None if self.front_is_true else shared_frame([self.front])
@@ -90,7 +95,7 @@ class Imported:
 
 
 class ImportedFacts(NamedTuple):
-    """Of one imported variant on one problem."""
+    """What is known of one imported variant's runs on one problem."""
 
     names: tuple[str, ...]  # of its runs, in the order of the arrays' columns
     afresh: bool  # whether its variables were given, and evaluated here
@@ -208,7 +213,7 @@ class StudyOutcome:
                 if facts and len(facts.names) < full:
                     warnings.append(f"its files have only {len(facts.names):,} of {full:,} runs")
                 for warning in warnings:
-                    kind = found.setdefault((variant.name, re.sub(r"\d[\d,]*", "", warning)), {})
+                    kind = found.setdefault((variant.name, re.sub(r"\d[\d,]*( points?)?", "", warning)), {})
                     kind.setdefault(warning, []).append(problem.name)
         lines = [f"{name}: {warning}" for name, one in self.imports.items() for warning in one.warnings]
         for (name, _), kind in found.items():  # one line for warnings that differ only in their counts
@@ -227,6 +232,8 @@ class StudyOutcome:
 
 
 class Measure(NamedTuple):
+    """What a report can compare runs by."""
+
     field: str  # in CSV files
     words: str
     sign: int  # 1 if higher is better
@@ -244,7 +251,7 @@ class Measure(NamedTuple):
         return getattr(problem, self.field)
 
     def history(self, problem: ProblemOutcome) -> np.ndarray | None:
-        """The same at each tenth of the budget, where it is kept."""
+        """Each run's value at each tenth of the budget, or None if that is not kept."""
         if self.is_distance:
             return problem.distances.of(self.field, history=True) if problem.distances else None
         return {"hypervolume": problem.history_hypervolume, "objective_value": problem.history_best}.get(
@@ -294,7 +301,7 @@ def objective_value(problem: ProblemOutcome) -> Measure:
 
 
 def scores_by(measure: Measure, problem: ProblemOutcome) -> tuple[Measure, np.ndarray]:
-    """With one objective there is no front to measure, and its best value takes the measure's place."""
+    """Return the measure that applies and each run's score. With one objective, that is its best value."""
     if problem.best is not None and measure is not FEASIBLE:
         measure = objective_value(problem)
     if (scores := measure.of(problem)) is None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..runtime.hosts import Hosts
 from ..runtime.progress import progress_bar
 from ..runtime.signals import exiting_on_sigterm
@@ -64,15 +64,15 @@ def run_study(
         raise InputError(f"out must be a folder's path, got {out!r}")
     outcome, _ = complete(pending_runs(make_study(study, **changes), Path(out)), progress)
     if gaps := outcome.gaps:
-        lacking = sum(gap.runs for gap in gaps)
-        warnings.warn(f"{lacking:,} runs failed, first on {gaps[0].problem}: {gaps[0].error}", stacklevel=2)
+        lacking = counted(sum(gap.runs for gap in gaps), "run")
+        warnings.warn(f"{lacking} failed, first on {gaps[0].problem}: {gaps[0].error}", stacklevel=2)
     for warning in outcome.import_warnings:
         warnings.warn(warning, stacklevel=2)
     return outcome
 
 
 def pending_runs(study: Study, folder: Path) -> PendingRuns:
-    """Nothing is written."""
+    """Find the runs of `study` that `folder` lacks. Nothing is written."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; expected a folder for the study")
     if (folder / FILE_NAME).exists():
@@ -85,7 +85,7 @@ def pending_runs(study: Study, folder: Path) -> PendingRuns:
 
 
 def complete(work: PendingRuns, progress: bool | None) -> tuple[StudyOutcome, int]:
-    """The outcome, and the number of runs that this process computed."""
+    """Compute the pending runs. Return the outcome, and how many of them this process computed."""
     store, manifest = Store(work.folder), make_manifest(work.study)
     with exiting_on_sigterm(), Hosts() as team:
         try:
@@ -110,6 +110,6 @@ def _run_all(cells: list[Cell], store: Store, team: Hosts, progress: bool | None
             computed += ended.computed * ended.cell.runs
             if ended.error and (progress or not bar.disable):
                 bar.write(f"{ended.cell.label} failed: {ended.error}", file=sys.stderr)
-            bar.set_description_str(f"{count} of {len(cells)} cells", refresh=False)
+            bar.set_description_str(f"{count} of {counted(len(cells), 'cell')}", refresh=False)
             bar.update(count / len(cells) - bar.n)
     return computed

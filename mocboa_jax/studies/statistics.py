@@ -6,13 +6,13 @@ In an array of scores, higher is better. NaN is a missing run, and -inf a failed
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, counted, unknown_name
 from .outcome import FEASIBLE, HYPERVOLUME, Measure, ProblemOutcome, StudyOutcome, find_measure, scores_by
 
 LEVEL = 0.05
@@ -25,7 +25,7 @@ MAX_PAIR_TESTS = 10_000_000  # each holds about 100 bytes
 
 
 class Summary(NamedTuple):
-    """Of one variant's runs. The deviation is the sample's, and needs two runs."""
+    """The statistics of one variant's runs. The deviation is the sample's, and needs two runs."""
 
     best: float
     worst: float
@@ -98,7 +98,7 @@ def rank_sum_tests(scores: np.ndarray) -> PairTests:
 
 
 def share_tests(scores: np.ndarray) -> PairTests:
-    """The same for scores of 0 or 1, by Fisher's exact test: ranks that nearly all tie would mislead."""
+    """Compare all rows of scores of 0 or 1 by Fisher's exact test, since nearly all their ranks tie."""
     return _pair_tests(scores, _shares)
 
 
@@ -138,10 +138,27 @@ def _rank_sums(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     exact = (fewer < _FEW_RUNS) | (~ties.any(axis=1) & (more <= _MOST_EXACT_RUNS))
     varied = ~ties.all(axis=1)
     results = np.tile([[fewer * more / 2], [1.0]], len(one))
-    for method, chosen in (("exact", varied & exact), ("asymptotic", varied & ~exact)):
-        if chosen.any():
-            results[:, chosen] = stats.mannwhitneyu(one[chosen], other[chosen], axis=1, method=method)
+    if varied.any():
+        results[:, varied] = stats.mannwhitneyu(one[varied], other[varied], axis=1, method="asymptotic")
+    if (chosen := varied & exact).any():
+        smaller = np.minimum(results[0, chosen], fewer * more - results[0, chosen])
+        results[1, chosen] = np.minimum(1, 2 * _u_distribution(fewer, more)[np.ceil(smaller).astype(int)])
     return results
+
+
+def _u_distribution(fewer: int, more: int) -> np.ndarray:
+    """Return P(U <= u) up to the middle u, for two samples of these sizes from one distribution.
+
+    The counts of each U are the coefficients of the product of (1 - q^(more + i)) / (1 - q^i) over
+    i = 1..fewer. That takes time in proportion to `more`, where SciPy's way takes its square.
+    """
+    counts = np.zeros(math.ceil(fewer * more / 2) + 1)
+    counts[0] = 1
+    for i in range(1, fewer + 1):
+        counts[more + i :] -= counts[: -more - i].copy()
+        for start in range(i):
+            counts[start::i] = np.cumsum(counts[start::i])
+    return np.cumsum(counts) / float(math.comb(fewer + more, fewer))
 
 
 def seeds_needed(variants: int) -> int:
@@ -169,7 +186,7 @@ def places(scores: np.ndarray) -> np.ndarray:
 
 
 def friedman(places_by_problem: np.ndarray) -> RankTest:
-    """The test on (problems, variants) places. With two variants it is the exact sign test."""
+    """Run Friedman's test on ranks of shape (problems, variants), or with two variants the sign test."""
     ranks = stats.rankdata(places_by_problem, axis=1)
     problems, variants = ranks.shape
     if problems < 2 or variants < 2:
@@ -212,7 +229,7 @@ class ProblemStatistics:
 
     @property
     def has_shared_frame(self) -> bool:
-        """Whether its hypervolumes are in a frame of the runs' own making, and so are no grades."""
+        """Whether its hypervolumes are in a frame around the runs themselves, and so only compare them."""
         return self.measure is HYPERVOLUME and not self.outcome.frame_is_fixed
 
     @property
@@ -233,7 +250,7 @@ class ProblemStatistics:
 
     @property
     def digits(self) -> int:
-        """How many are worth showing."""
+        """The number of digits that tables show of a score."""
         return 6 if self.measure.field == "objective_value" else 4
 
     def winner(self, variants: np.ndarray) -> int | None:
@@ -274,7 +291,7 @@ class Ranking(NamedTuple):
 
     @property
     def mean_hypervolume(self) -> np.ndarray:
-        """NaN if a problem has one objective, as its values share no scale with the others'."""
+        """Each variant's mean over the problems. It is NaN if one of them has a single objective."""
         if any(problem.outcome.best is not None for problem in self.problems):
             return np.full(len(self.variants), np.nan)
         return np.mean([np.nanmean(p.outcome.hypervolume[self.variants], axis=1) for p in self.problems], 0)
@@ -295,6 +312,7 @@ class StudyStatistics:
     comparisons: list[Comparison]  # that of all variants first; none if no problem has been run by them all
     reference: int  # the variant that the marks compare with
     measure: Measure
+    feasible_only: bool = False  # whether runs with no feasible point are left out of `problems`
 
     def names(self, variants: Sequence[int] | np.ndarray) -> list[str]:
         return [self.outcome.variants[variant].name for variant in variants]
@@ -307,14 +325,14 @@ class StudyStatistics:
 def study_statistics(
     outcome: StudyOutcome, against: str | None = None, measure: str = "hypervolume"
 ) -> StudyStatistics:
-    """`against` names the variant that the others are marked against; by default, the first in rank."""
+    """Test and rank a study's variants. They are marked against `against`, or else the first in rank."""
     names, chosen = [variant.name for variant in outcome.variants], find_measure(measure)
     if against is not None and against not in names:
         raise unknown_name("variant", against, names)
     if math.comb(len(names), 2) * len(outcome.problems) > MAX_PAIR_TESTS:
         raise InputError(
             f"a report takes at most {MAX_PAIR_TESTS:,} pairwise tests; "
-            f"this study has {len(names):,} variants on {len(outcome.problems):,} problems"
+            f"this study has {len(names):,} variants on {counted(len(outcome.problems), 'problem')}"
         )
     problems = [_problem_statistics(problem, chosen) for problem in outcome.problems if problem.done.any()]
     if not problems:
@@ -333,6 +351,18 @@ def study_statistics(
     )
 
 
+def of_feasible_runs(study: StudyStatistics) -> StudyStatistics | None:
+    """Compute each problem's statistics again without the infeasible runs, as PlatEMO does.
+
+    Return None if that would change nothing. There are no rankings, since a variant may be left with no run.
+    """
+    outcomes = [problem.outcome for problem in study.problems]
+    if study.measure is FEASIBLE or not any((one.done & ~one.feasible).any() for one in outcomes):
+        return None
+    problems = [_problem_statistics(one, study.measure, feasible_only=True) for one in outcomes]
+    return replace(study, problems=problems, comparisons=[], feasible_only=True)
+
+
 def by_family(problems: Sequence[ProblemStatistics]) -> dict[str, list[ProblemStatistics]]:
     families: dict[str, list[ProblemStatistics]] = {}
     for problem in problems:
@@ -340,8 +370,11 @@ def by_family(problems: Sequence[ProblemStatistics]) -> dict[str, list[ProblemSt
     return families
 
 
-def _problem_statistics(problem: ProblemOutcome, measure: Measure) -> ProblemStatistics:
+def _problem_statistics(
+    problem: ProblemOutcome, measure: Measure, feasible_only: bool = False
+) -> ProblemStatistics:
     measure, scores = scores_by(measure, problem)
+    scores = np.where(problem.feasible, scores, np.nan) if feasible_only else scores
     merit = measure.sign * scores
     summaries = [summarise(runs) for runs in merit]
     if measure.sign < 0:

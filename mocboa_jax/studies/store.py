@@ -183,7 +183,7 @@ class Store:
 
     @functools.cached_property
     def _has_locks(self) -> bool:
-        """Asked here, as filelock may fall back on marker files, which a killed job would leave locked."""
+        """Whether the disk has locks. Without them filelock uses marker files, which outlive a killed job."""
         (self.folder / "locks").mkdir(parents=True, exist_ok=True)
         if sys.platform == "win32":
             return True
@@ -197,7 +197,7 @@ class Store:
         return True
 
     def save(self, name: str, keys: Sequence[str], result: Result) -> None:
-        """Call this and `save_failure` with the cell's lock held."""
+        """Store a finished cell. Call this and `save_failure` with the cell's lock held."""
         try:
             # A study shows no log of evaluations, which may be hundreds of times the size of the rest.
             dataclasses.replace(result, info=result.info | {"study_keys": list(keys)}, log=None).save(
@@ -218,7 +218,7 @@ class Store:
         return _read_finished(self.path(name)) is not None
 
     def finished(self) -> "Index":
-        """A damaged file counts as absent, so that its runs are computed again."""
+        """Index the finished cells. A damaged one is left out, so that its runs are computed again."""
         return Index(list(filter(None, map(_read_finished, sorted(self.folder.glob("*.npz"))))))
 
     def failed(self) -> "Index":

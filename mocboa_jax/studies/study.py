@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -168,6 +169,15 @@ def _check_whole(entries: list[Arm | ImportedArm], grid: Grid, has_relations: bo
         if variant.name in names:
             raise InputError(f"algorithms: two variants are named {variant.name!r}; give one entry a label")
         names.add(variant.name)
+    _warn_of_alike_labels(arm.label for arm in entries)
+
+
+def _warn_of_alike_labels(labels: Iterable[str]) -> None:
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := spellings.setdefault("".join(label.casefold().split()), label)) != label:
+            message = f"the labels {other!r} and {label!r} differ only in case or spaces, and are kept apart"
+            warnings.warn(message, stacklevel=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +201,7 @@ class Study:
 
     @property
     def runs(self) -> int:
-        """Those that are computed here."""
+        """The number of runs that are computed here, and not imported."""
         return len(self.problems) * (len(self.variants) - len(self.imports)) * len(self.seeds)
 
 
@@ -230,6 +240,7 @@ def _checked(keys: Mapping[str, Any], default_title: str, folder: Path) -> Study
             'problems is missing; expected a list such as ["rwmop1-5", "zdt", "beam.py:problem"]'
         )
     problems = read_problems(keys["problems"], folder)
+    _warn_of_alike_labels(problem.name for problem in problems)
     own, imports = [arm for arm in arms if isinstance(arm, Arm)], []
     for arm in arms:
         if not isinstance(arm, Arm):

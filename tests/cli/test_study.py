@@ -106,6 +106,13 @@ def test_check_counts_the_runs_and_writes_nothing(tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.quick
+def test_one_of_a_thing_is_singular(tmp_path, capsys):
+    (tmp_path / "one.toml").write_text('problems = ["zdt1"]\nalgorithms = ["nsga2"]\nseeds = 1')
+    assert main(["study", str(tmp_path / "one.toml"), "--check"]) == 0
+    assert capsys.readouterr().out.startswith("one: 1 problem x 1 variant x 1 seed = 1 run\n")
+
+
 def test_show_prints_a_file_to_start_from(tmp_path, capsys):
     assert main(["study", "ablation", "--show"]) == 0
     (tmp_path / "mine.toml").write_text(capsys.readouterr().out)

@@ -12,8 +12,8 @@ from mocboa_jax.report import tables
 from mocboa_jax.report.assets import Assets, write_comparison, write_method
 from mocboa_jax.report.markup import Strong
 from mocboa_jax.report.tables import comparison_table
-from mocboa_jax.report.wording import MINUS, method
-from mocboa_jax.studies.statistics import study_statistics
+from mocboa_jax.report.wording import MINUS, answer, method
+from mocboa_jax.studies.statistics import of_feasible_runs, study_statistics
 
 SIX = ["CCMO (PlatEMO)", "C-TAEA", "NSGA-II", "MOEA/D-IEpsilon", "mocboa-plus/sdr", "Ours"]
 SUITES = {"mw": 14, "lircmop": 14, "dascmop": 9}
@@ -89,6 +89,25 @@ def test_a_run_with_no_distance_ranks_last_and_stays_out_of_the_mean():
     assert "†" in a and isinstance(b, Strong) and c.startswith("infeasible")
     assert np.isinf(study.problems[0].scores[0, 2]) and "lower is better" in table.caption
     assert "first by its share of feasible runs" in table.caption  # or the bold would seem misplaced
+
+
+@pytest.mark.quick
+@pytest.mark.filterwarnings("error")
+def test_infeasible_runs_score_zero_and_a_second_table_leaves_them_out_as_platemo_4_does(tmp_path):
+    scores = [[0.9, 0.8, 0.85, 0.95, 0.88, 0, 0, 0, 0], np.linspace(0.5, 0.7, 9), [0] * 9]
+    problems = [made_up_problem("p", scores, "abc"), made_up_problem("q", np.zeros((3, 9)), "abc")]
+    study = study_statistics(made_up_study(problems), "b")
+    assert "scores 0 here, where PlatEMO leaves it out" in answer(study).cautions[-1]
+    rows = []
+    for one, name in ((study, "comparison"), (of_feasible_runs(study), "feasible-runs")):
+        list(write_comparison(one, Assets(tmp_path)))
+        rows.append((tmp_path / f"tables/{name}.csv").read_text("utf-8").splitlines()[1])
+    assert rows == [
+        "p,0.4867 (4.6e-1)† =,infeasible -,0.6000 (6.8e-2)",
+        "p,0.8760 (5.6e-2)† +,infeasible,0.6000 (6.8e-2)",
+    ]
+    assert "left out of the mean" in (tmp_path / "tables/feasible-runs-caption.tex").read_text()
+    assert of_feasible_runs(table_of(made_up_problem("p", [[0.5]], "a"))[0]) is None
 
 
 def test_an_approximation_is_labelled():

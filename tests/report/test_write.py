@@ -61,6 +61,7 @@ def test_odd_studies_give_a_page_without_a_warning_or_a_nan(tmp_path, scores):
     path, answer = report_outcome(made_up_study(problems), tmp_path)
     assert answer.headline in path.read_text(encoding="utf-8")
     tables = contents(tmp_path / "tables")
+    assert ("feasible-runs.csv" in tables) == (scores[0][0] == 0)
     assert tables and not any(b"nan" in content for content in tables.values())
 
 

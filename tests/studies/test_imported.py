@@ -165,7 +165,7 @@ def test_what_is_missing_is_never_zero(tmp_path):
 
 
 def test_warnings_that_differ_only_in_their_counts_share_a_line(tmp_path):
-    with pytest.warns(UserWarning, match=r"a on zdt1: of 1 points.*also on zdt2") as caught:
+    with pytest.warns(UserWarning, match=r"a on zdt1: of 1 point,.*also on zdt2") as caught:
         imported(tmp_path, ["zdt1", "zdt2"], a="problem,f1,f2\nzdt1,1,NaN\nzdt2,1,\nzdt2,1,1\n")
     assert len(caught) == 1
 
@@ -211,10 +211,13 @@ def test_a_simulator_is_asked_once_and_a_changed_file_is_read_again(tmp_path):
         ({"population": 5}, "unknown key beside fronts 'population'"),
         ({"fronts": "{problem}/*.absent"}, "fronts of a: no file matches"),
         ({}, r'may be 1234 or 1.234; pass decimal = "point" or decimal = "comma"'),
+        ({"fronts": "named.csv"}, 'as in columns = "run,f"$'),
         ({"decimal": "comma", "where": {"algorithm": "x"}}, "where names 'algorithm'"),
     ],
 )
-def test_a_mistake_is_named_before_anything_is_written(tmp_path, entry, message):
+def test_a_mistake_is_named_before_anything_is_written(tmp_path, monkeypatch, entry, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "named.csv").write_text("run,Span,Lateness\n1,2,3\n")
     (tmp_path / "a.csv").write_text("f1;f2\n1,234;5\n")
     arm = {"label": "a", "fronts": tmp_path / "a.csv"} | entry
     with pytest.raises(mj.InputError, match=message):

@@ -5,6 +5,7 @@ import statistics
 import numpy as np
 import pytest
 from made_up_studies import made_up_problem, made_up_study
+from scipy import stats
 
 from mocboa_jax import InputError
 from mocboa_jax.studies.outcome import Variant
@@ -68,6 +69,30 @@ def test_rank_sums_match_counting_also_with_missing_runs():
         one, other = (runs[~np.isnan(runs)].tolist() for runs in scores[[row, column]])
         assert tests.p[row, column] == pytest.approx(p_by_counting(one, other))
         assert tests.effect[row, column] == pytest.approx(wins(one, other) / len(one) / len(other))
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("fewer", "more", "digits"), [(1, 1, 9), (1, 40, 9), (7, 300, 9), (5, 60, 0), (30, 30, 9)]
+)
+def test_exact_rank_sums_agree_with_scipy_1_17(fewer, more, digits):
+    for shift in (0, 0.5, -1, 9):
+        scores = np.random.default_rng(more).normal(size=(2, more)).round(digits) + np.array([[shift], [0]])
+        scores[0, fewer:] = NAN
+        expected = stats.mannwhitneyu(scores[0, :fewer], scores[1], method="exact").pvalue
+        assert rank_sum_tests(scores).p[0, 1] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_7_runs_against_10_000_take_no_recursion_of_scipys(monkeypatch):
+    methods, usual = [], stats.mannwhitneyu
+    monkeypatch.setattr(stats, "mannwhitneyu", lambda *a, **k: methods.append(k["method"]) or usual(*a, **k))
+    scores = np.tile(np.arange(10_000.0), (2, 1))
+    scores[0] = [*(np.arange(7) * 1_000 + 0.5), *[NAN] * 9_993]
+    # Among so many, each of the seven ranks is nearly uniform, and their sum follows Irwin and Hall's law.
+    total = sum(scores[0, :7] + 0.5) / 10_000
+    tail = sum((-1) ** k * math.comb(7, k) * (total - k) ** 7 for k in range(3)) / math.factorial(7)
+    assert rank_sum_tests(scores).p[0, 1] == pytest.approx(2 * tail, rel=2e-3)
+    assert "exact" not in methods
 
 
 def test_ties_among_many_runs_take_the_corrected_normal_approximation():

@@ -47,6 +47,12 @@ def test_the_grid_and_the_relations_go_to_the_algorithms_that_take_them():
     ]
 
 
+def test_labels_that_differ_only_in_case_or_spaces_get_a_warning():
+    with pytest.warns(UserWarning, match="'NSGA2' and 'nsga2 ' differ only in case or spaces"):
+        names = variant_names(algorithms=[{"name": "nsga2", "label": label} for label in ("NSGA2", "nsga2 ")])
+    assert names == ["NSGA2", "nsga2 "]
+
+
 def test_an_algorithms_own_budget_replaces_the_studys():
     algorithms = ["nsga2", {"name": "moead", "iterations": 7}]
     study = make_study({"problems": ["R1", "R40"], "algorithms": algorithms, "evaluations": "competition"})
