@@ -25,19 +25,31 @@ seeds = 2
 """
 
 
-def test_accents_in_every_command_under_an_ascii_locale(tmp_path, monkeypatch):
-    def mocboa(*words):
-        return finish(start_command(*words, LC_ALL="C", PYTHONUTF8="0"))
+# One process runs the commands, which + separates, and ends the output of each with a form feed.
+EACH_COMMAND = """
+from mocboa_jax.cli import main
+for command in " ".join(sys.argv[1:]).split(" + "):
+    sys.argv[1:] = command.split()
+    assert main() == 0
+    print(end="\\f")
+sys.exit()
+"""
 
+
+def test_accents_in_every_command_under_an_ascii_locale(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("modèle.py").write_text(MODEL, encoding="utf-8")
     Path("étude.toml").write_text(STUDY, encoding="utf-8")
-    small = ["--algorithm", "moead", "--population", 8, "--seeds", 2, "--evaluations", 40]
-    assert "coût" in mocboa("run", "modèle.py:pièce", *small, "--out", "été")
-    assert "Found 2 runs" in mocboa("score", "été/fronts.csv", "--problem", "modèle.py:pièce")
-    table = mocboa("study", "étude.toml", "--out", "à")
+    commands = [
+        "run modèle.py:pièce --algorithm moead --population 8 --seeds 2 --evaluations 40 --out été",
+        "score été/fronts.csv --problem modèle.py:pièce",
+        "study étude.toml --out à",
+        "report à --against méthode[evaluations=8]",
+    ]
+    process = start_command(" + ".join(commands), first=EACH_COMMAND, LC_ALL="C", PYTHONUTF8="0")
+    summary, scores, table, answer, _ = finish(process).split("\f")
+    assert "coût" in summary and "Found 2 runs" in scores and "pièce" in answer
     assert "méthode" in table and "no fixed scale" in table and "mean hypervolume" not in table
-    assert "pièce" in mocboa("report", "à", "--against", "méthode[evaluations=8]")
 
 
 @contextmanager
@@ -62,7 +74,9 @@ def test_a_full_disk_is_named_and_the_earlier_file_stays(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["result.npz", "runs.csv"])
-def test_a_disk_that_turns_read_only_is_named(name, tmp_path, monkeypatch, capsys):
+def test_a_disk_that_turns_read_only_is_named(name, tmp_path, monkeypatch, capsys, unoptimised):
+    monkeypatch.setattr("mocboa_jax.cli.runtime.start", lambda arguments: None)  # it sets JAX's options
+
     def refusing(usual):
         def method(path, *arguments, **keywords):
             if name in path.name:
@@ -73,6 +87,6 @@ def test_a_disk_that_turns_read_only_is_named(name, tmp_path, monkeypatch, capsy
 
     for method in ("open", "unlink"):
         monkeypatch.setattr(Path, method, refusing(getattr(Path, method)))
-    small = ["--seeds", "2", "--population", "12", "--evaluations", "1500"]
+    small = ["--algorithm", "moead", "--seeds", "2", "--population", "8", "--evaluations", "40"]
     assert main(["run", f"{FILE}:problem", *small, "--out", str(tmp_path)]) == 1
     assert capsys.readouterr().err.endswith(f"mocboa: {tmp_path / name}: {os.strerror(errno.EROFS)}\n")

@@ -12,6 +12,8 @@ from mocboa_jax.indicators.scores import competition_hv, relative_hv
 from mocboa_jax.problem.registry import load_problem
 from mocboa_jax.results import tables
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 PROBLEMS = """
 import jax.numpy as jnp
 import numpy as np

@@ -23,9 +23,14 @@ problems = ["R1"]
 algorithms = ["moead"]
 population = 8
 seeds = 4
-grid.evaluations = {list(range(8_000, 8_192, 8))}
+grid.evaluations = {list(range(8_000, 8_096, 8))}
 """
-RUNS = 24 * 4
+RUNS = 12 * 4
+
+
+@pytest.fixture(autouse=True)
+def jax_options_stay(monkeypatch):
+    monkeypatch.setattr("mocboa_jax.cli.runtime.start", lambda arguments: None)
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +55,9 @@ def start(file):
         command = [sys.executable, "-c", code, "study", str(file), "--out", str(out)]
         environment = os.environ | {"MOCBOA_CACHE": str(file.parent / "cache")}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        processes.append(subprocess.Popen(command, env=environment, encoding="utf-8", **pipes))
+        processes.append(
+            subprocess.Popen(command, env=environment, encoding="utf-8", start_new_session=True, **pipes)
+        )
         return processes[-1]
 
     yield started
@@ -71,7 +78,7 @@ def assert_same(folder, unbroken):
     assert sheets(study_statistics(outcome)) == sheets(study_statistics(unbroken))
 
 
-def test_a_killed_study_resumes_to_the_same_tables(file, unbroken, start, tmp_path):
+def test_a_killed_study_resumes_to_the_same_tables(file, unbroken, start, tmp_path, capsys):
     last = pending_runs(make_study(file), tmp_path).cells[-1]
     with FileLock(tmp_path / "cells" / "locks" / last.name):  # so that it cannot finish first
         process = start(tmp_path)
@@ -82,7 +89,8 @@ def test_a_killed_study_resumes_to_the_same_tables(file, unbroken, start, tmp_pa
         process.wait()
     kept = mj.load_study(tmp_path).problems[0].done.sum()
     assert 0 < kept < RUNS
-    assert computed_by(start(tmp_path)) == RUNS - kept
+    assert main(["study", str(file), "--out", str(tmp_path)]) == 0
+    assert f"computed {RUNS - kept} runs" in capsys.readouterr().err
     assert_same(tmp_path, unbroken)
 
 
@@ -92,9 +100,9 @@ def test_two_processes_on_one_folder_compute_each_run_once(unbroken, start, tmp_
     assert_same(tmp_path, unbroken)
 
 
-def test_run_again_it_computes_nothing(file, unbroken, start):
-    process = start(file.parent / "unbroken")
-    table, errors = process.communicate(timeout=600)
+def test_run_again_it_computes_nothing(file, unbroken, capsys):
+    assert main(["study", str(file), "--out", str(file.parent / "unbroken")]) == 0
+    table, errors = capsys.readouterr()
     assert "computed 0 runs" in errors
     mean = unbroken.problems[0].hypervolume[0].mean()
     assert table.splitlines()[1].split() == ["moead[evaluations=8000]", "4", "4", f"{mean:.4f}"]
@@ -136,8 +144,7 @@ def test_bad_arguments_exit_with_2(arguments, message, tmp_path, monkeypatch, ca
     assert message in capsys.readouterr().err
 
 
-def test_a_failed_cell_is_named_and_the_exit_code_is_1(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("mocboa_jax.cli.runtime.start", lambda arguments: None)  # it sets JAX's options
+def test_a_failed_cell_is_named_and_the_exit_code_is_1(tmp_path, capsys, unoptimised):
     (tmp_path / "box.py").write_text(
         "import mocboa_jax as mj\nbox = mj.BlackBoxProblem(lambda x: 1 / 0, 0, 1)"
     )

@@ -9,6 +9,8 @@ import pytest
 from mocboa_jax.errors import InputError
 from mocboa_jax.indicators.differentiable import hypervolume
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 STAIRS = [(1, 3), (2, 2), (3, 1)]
 
 

@@ -6,7 +6,10 @@ import pytest
 from mocboa_jax.errors import InputError
 from mocboa_jax.indicators.differentiable import igd_plus
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
+
+@pytest.mark.quick
 def test_only_worse_objectives_count():
     assert igd_plus([(3, 4), (-9, 6)], [(0, 0), (5, 5)]) == 2.5
 

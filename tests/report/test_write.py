@@ -15,7 +15,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.*")}
 
 
-def test_a_real_study_is_reported_alike_by_the_command_and_from_python(tmp_path, capsys):
+def test_a_real_study_is_reported_alike_by_the_command_and_from_python(tmp_path, capsys, unoptimised):
     study = {"problems": ["zdt1"], "algorithms": ["nsga2"], "seeds": 2, "population": 8, "evaluations": 80}
     outcome = mj.run_study(study, tmp_path)
     assert main(["report", str(tmp_path)]) == 0

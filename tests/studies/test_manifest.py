@@ -27,6 +27,7 @@ def test_version_1_opens():
     assert "ZeroDivisionError" in outcome.gaps[0].error
 
 
+@pytest.mark.quick
 def test_version_2_opens_with_its_imported_runs_and_true_front():
     outcome = mj.load_study(SAMPLE.with_name("study-2"))
     (problem,) = outcome.problems

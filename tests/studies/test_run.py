@@ -13,6 +13,8 @@ import mocboa_jax as mj
 from mocboa_jax.studies import cells, runner
 from mocboa_jax.studies.outcome import Gap
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 OWN = """
 import jax.numpy as jnp
 import mocboa_jax as mj
