@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +12,7 @@ import mocboa_jax as mj
 from mocboa_jax.algorithms.base import Algorithm
 from mocboa_jax.dominance.relation import Relation
 from mocboa_jax.studies.cells import boxes
+from mocboa_jax.studies.keys import library_digest
 from mocboa_jax.studies.study import make_study
 
 BLACK_BOX = """
@@ -100,3 +102,50 @@ def test_boxes_cover_exactly_what_is_missing():
         covered = sorted(run for box in boxes(mask) for run in itertools.product(*box))
         assert covered == sorted(map(tuple, np.argwhere(mask)))
     assert len(list(boxes(np.ones((4, 16, 10), bool)))) == 1
+
+
+SOURCE = """
+class Step:
+    def scaled(self, x, *, by=2.0, **rest):
+        return {**rest, "x": [by * one for one in x[1:]], "text": f"{by!r:>{x}} of é"}
+"""
+REWORDED = '''"""A docstring."""
+class Step:
+    """Another."""
+
+    def scaled(
+        self, x, *, by=2.00, **rest,
+    ):  # a comment
+        """A third."""
+        return {**rest, 'x': [(by * one) for one in x[1 :]], "text": f"{by!r:>{x}} " "of é",}
+'''
+
+
+def digest_with(root, name, source):
+    (root / name).parent.mkdir(parents=True, exist_ok=True)
+    (root / name).write_text(source, encoding="utf-8")
+    return library_digest.__wrapped__(root)
+
+
+@pytest.mark.quick
+def test_comments_docstrings_formatting_and_the_version_of_python_keep_a_studys_runs(tmp_path):
+    digests = {digest_with(tmp_path, "core/step.py", source) for source in (SOURCE, REWORDED)}
+    assert digests == {"719ced7fc92af0a0a7845fac"}
+
+
+@pytest.mark.parametrize(
+    "edit", [("2.0", "2"), ("by * one", "by / one"), ("[1:]", "[:1]"), ("!r", ""), ("*, ", ""), ("é", "e")]
+)
+def test_any_edit_of_code_computes_the_runs_again(edit, tmp_path):
+    assert digest_with(tmp_path, "api.py", SOURCE) != digest_with(tmp_path, "api.py", SOURCE.replace(*edit))
+
+
+def test_every_part_of_the_library_counts_unless_it_only_reads_results(tmp_path):
+    root = Path(mj.__file__).parent
+    names = {file.relative_to(root).as_posix() for file in root.rglob("*.py")}
+    readers = ("analysis/", "scoring/", "studies/", "report/", "cli/", "results/plots/")
+    others = {"__init__.py", "errors.py", "files.py", "results/summary.py", "results/tables.py"}
+    empty = library_digest.__wrapped__(tmp_path)
+    for number, name in enumerate(sorted(names)):
+        counts = digest_with(tmp_path / str(number), name, "x = 1") != empty
+        assert counts != (name.startswith(readers) or name in others), name
