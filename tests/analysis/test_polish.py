@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+
+import jax
 import jax.numpy as jnp
 import moocore
 import numpy as np
@@ -5,6 +10,8 @@ import optax
 import pytest
 
 import mocboa_jax as mj
+from mocboa_jax.analysis.ascent import linearise, project
+from mocboa_jax.operators.repair import Region, repair_steps
 
 
 @pytest.mark.parametrize("shift", [False, True])
@@ -102,3 +109,46 @@ def test_an_empty_front_stays_empty():
 def test_bad_arguments_are_named(problem, options, message):
     with pytest.raises(mj.InputError, match=message):
         mj.polish(problem, high_on_the_sphere(), **options)
+
+
+MANY_CONSTRAINTS = """
+import resource
+resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
+import numpy as np, mocboa_jax as mj
+from scipy.optimize import linprog
+random = np.random.default_rng(0)
+rows, limits, costs = random.normal(size=(1000, 30)), 1 + random.random(1000), random.normal(size=(2, 30))
+problem = mj.Problem(lambda x: mj.Evaluation(costs @ x, rows @ x - limits), [-1] * 30, [1] * 30)
+x = random.uniform(-0.02, 0.02, (6, 30))
+front = mj.polish(problem, mj.Front(x, x @ costs.T, np.zeros(6)), rounds=2)
+assert (front.x @ rows.T <= limits).all()
+best = [costs @ linprog([w, 1 - w] @ costs, rows, limits, bounds=(-1, 1)).x for w in np.linspace(0, 1, 6)]
+print(mj.hypervolume(front.f, [0, 0]) / mj.hypervolume(best, [0, 0]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_a_thousand_constraints_are_polished_to_the_linear_programmes_front_in_little_memory():
+    command, environment = [sys.executable, "-c", MANY_CONSTRAINTS], os.environ | {"JAX_PLATFORMS": "cpu"}
+    assert float(subprocess.check_output(command, env=environment, timeout=300, start_new_session=True)) > 0.9
+
+
+def projected(x, values, jacobian):
+    return project(x + 0.1, linearise(x, values, jacobian, len(values)))
+
+
+def repaired(x, values, jacobian):
+    region = Region(0 * x, 0 * x + 1, x < 0, len(values))
+    return repair_steps(region, x[None], values[None], jacobian[None], x[None, :0], x[:1])
+
+
+@pytest.mark.parametrize("step", [projected, repaired])
+def test_the_work_of_a_step_grows_no_faster_than_the_jacobian(step):
+    def work(constraints):
+        shapes = (
+            jax.ShapeDtypeStruct(shape, np.float32) for shape in [(30,), (constraints,), (constraints, 30)]
+        )
+        return jax.jit(step).lower(*shapes).cost_analysis()
+
+    few, many = work(1000), work(8000)
+    assert all(many[kind] <= 8.1 * few[kind] for kind in ("flops", "bytes accessed"))
