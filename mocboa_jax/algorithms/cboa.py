@@ -44,7 +44,7 @@ class Cboa(Algorithm):
         teacher = x[jnp.where(is_chef, 0, below(state.pick, chefs))]
         learned = chef.learn_from(x, teacher, r, which)
         stepped = chef.local_step(x, task.lower, task.upper, r, jnp.maximum(task.iteration, 1))
-        return Proposal(*chef.kitchen_move(task.move, is_chef, x, learned, stepped, teacher, which))
+        return Proposal(*chef.select_move(task.move, is_chef, x, learned, stepped, teacher, which))
 
     def tell(self, state: State, trials: Population, task: Task) -> State:
         return state._replace(agents=state.agents.replaced(trials.dominates(state.agents), trials))

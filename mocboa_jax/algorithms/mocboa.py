@@ -46,7 +46,7 @@ class Mocboa(Algorithm):
         member = random_members(state.archive, pick)
         is_chef = jnp.arange(len(x)) < chef.chef_count(len(x), self.chef_share, task.progress)
         learned, stepped = chef.learn_from(x, member, r, which), chef.archive_step(x, member)
-        return Proposal(*chef.kitchen_move(task.move, is_chef, x, learned, stepped, member, which))
+        return Proposal(*chef.select_move(task.move, is_chef, x, learned, stepped, member, which))
 
     def tell(self, state: State, trials: Population, task: Task) -> State:
         return state._replace(agents=state.agents.replaced(trials.dominates(state.agents), trials))

@@ -88,10 +88,10 @@ def one_variable(x: Array, source: Array, which: Array) -> Array:
     return jnp.where(jnp.arange(x.shape[1])[None, :] == below(which, x.shape[1])[:, None], source, x)
 
 
-def kitchen_move(
+def select_move(
     move: Array | int, is_chef: Array, x: Array, learned: Array, stepped: Array, teacher: Array, which: Array
 ) -> tuple[Array, Array]:
-    """Move 0, 1 or 2 of an iteration for every agent, and who makes it: chefs have no third.
+    """Select move 0, 1 or 2 of an iteration for every agent, and say who makes it. Chefs have no third.
 
     Chefs learn, then step. Students learn, copy one variable of their teacher, then step in one.
     """

@@ -12,8 +12,7 @@ from scipy.optimize import linprog
 from simulators import BOX, beam
 
 import mocboa_jax as mj
-from mocboa_jax.algorithms.mocboa_plus.goals import Scale, spread_weights
-from mocboa_jax.algorithms.mocboa_plus.yields import gains_of
+from mocboa_jax.algorithms.mocboa_plus.fitness import Scale, gains_of, spread_weights
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.problem.population import Population
 from mocboa_jax.runtime.lanes import Lanes

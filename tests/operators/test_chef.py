@@ -31,7 +31,7 @@ def test_the_three_moves_of_chefs_and_students():
 
     def make(move):
         learned, stepped = chef.learn_from(X, TEACHER, R, WHICH), chef.archive_step(X, TEACHER)
-        return chef.kitchen_move(move, is_chef, X, learned, stepped, TEACHER, WHICH)
+        return chef.select_move(move, is_chef, X, learned, stepped, TEACHER, WHICH)
 
     trials, wanted = quickly(jax.vmap(make), np.arange(3))
     assert wanted.sum() == 3 * AGENTS - 8

@@ -1,1 +1,1 @@
-"""mocboa-plus: its agents' goals, who learns from whom, their lessons, repair, and what each yields."""
+"""mocboa-plus: its agents' goals, who learns from whom, their offspring, repair, and what each credit."""

@@ -1,31 +1,134 @@
-"""mocboa-plus: chefs, students and the four relations, rebuilt for constrained design problems."""
+"""mocboa-plus: chefs, students and the four relations, rebuilt for constrained design problems.
+
+Its repair has no inner loop: an agent whose trial is infeasible spends its next turns on it.
+"""
 
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ...arrays.counting import running_count
+from ...arrays.picking import pick
+from ...operators.repair import repair_steps
 from ...problem.evaluation import Sizes
-from ...problem.population import Population, choose
+from ...problem.population import Population, choose, total_violation
 from ...selection.archive import empty_archive, update_archive
 from ...selection.truncation import update_by_worth
 from ..base import Algorithm, JacobianRequest, Task
 from ..settings import setting
-from .goals import Scale, Scouting, improves, scouted
-from .lessons import Lessons, Syllabus, no_lessons, plan_lessons
-from .repair import Repairs, as_requested, earned_share, enlist, no_repairs, take_steps
-from .yields import Yields, gains_of, no_yields
+from ..wrappers import region_of
+from .fitness import (
+    NEW_TRIALS,
+    REPAIRS,
+    Credit,
+    Scale,
+    Scouting,
+    gains_of,
+    improves,
+    no_credit,
+    update_scouting,
+)
+from .variation import MoveSettings, Offspring, first_offspring, make_offspring
+
+_MOST_TURNS = 12
+_PATIENCE = 12  # once a repair has cost this many evaluations, a step that does not help is its last
+_MOST_SPENDING = 1.6  # the evaluations that repair may take in an iteration, for each agent
+_LEAST_SHARE = 0.02  # of that, so that its gains stay known
+
+
+class Repairs(NamedTuple):
+    """Each agent's trial under repair."""
+
+    x: Array  # as last evaluated, and then after its step
+    constraints: Array
+    aim: Array  # the values that its equalities should take
+    overshoot: Array
+    turns: Array  # the steps that it has had
+    active: Array
+    is_chef: Array
+    is_rationed: Array  # by `schedule_repairs`; a checkpoint of version 0.1 holds repairs that were not
+
+
+def no_repairs(first: Population, task: Task) -> Repairs:
+    assert first.constraints is not None
+    zeros = jnp.zeros_like(first.violation)
+    aim = first.constraints[:, task.sizes.inequalities :]
+    turns, nobody = zeros.astype(np.int32), zeros > 0
+    return Repairs(first.x, first.constraints, aim, zeros, turns, nobody, nobody, jnp.array(False))
+
+
+def repair_share(credit: Credit, archive: Population, task: Task) -> Array:
+    """Compute the share of its greatest budget that repair has earned by its recent gains.
+
+    Dear Jacobians also slow the search itself, so once a point is feasible their cost counts twice.
+    """
+    handicap = jnp.where(archive.violation[0] == 0, task.jacobian_cost, 1) if task.jacobian_cost > 1 else 1
+    return jnp.maximum(credit.share(REPAIRS, NEW_TRIALS, handicap), _LEAST_SHARE)
+
+
+def schedule_repairs(
+    repairs: Repairs, trials: Population, wanted: Array, offspring: Offspring, share: Array, task: Task
+) -> Repairs:
+    """Go on with the repairs that show promise, and begin as many of the `wanted` as its `share` allows."""
+    assert trials.constraints is not None
+    price = 1 + task.jacobian_cost
+    is_broken = (trials.violation > 0) & jnp.isfinite(trials.violation) & (region_of(task).span > 0).any()
+    turns = jnp.where(repairs.active, repairs.turns + 1, 0)
+    g, h = jnp.split(repairs.constraints, [task.sizes.inequalities], axis=1)
+    has_helped = trials.violation < total_violation(g, h, task.tolerance)
+    goes_on = repairs.active & is_broken & (turns < _MOST_TURNS) & (has_helped | (turns * price < _PATIENCE))
+
+    places = _MOST_SPENDING * task.population / price * share
+    waits = wanted & is_broken & ~repairs.active
+    begins = waits & (offspring.lot * waits.sum(dtype=np.int32) < places - goes_on.sum(dtype=np.int32))
+    aim, overshoot, is_chef = choose(
+        repairs.active,
+        (repairs.aim, repairs.overshoot, repairs.is_chef),
+        (offspring.aim, offspring.overshoot, offspring.is_chef),
+    )
+    return Repairs(
+        trials.x, trials.constraints, aim, overshoot, turns, goes_on | begins, is_chef, jnp.array(True)
+    )
+
+
+def in_request_order(repairs: Repairs, task: Task) -> Repairs:
+    """Put the repairs in the order in which their Jacobians are asked for, normally the agents' own.
+
+    The exception is the first request after a checkpoint of version 0.1, which may hold some of the
+    answers. Without equalities that version asked for a quarter at most, from a moving head.
+    """
+    if task.sizes.equalities:
+        return repairs
+    count, slots = task.population, -(-task.population // 4)
+    head = jnp.where(repairs.is_rationed, 0, task.iteration % count * slots % count)
+    rows = (jnp.arange(count, dtype=np.int32) + head) % count
+    turned = jax.tree.map(lambda field: pick(field, rows) if field.ndim and field.size else field, repairs)
+    was_asked = (running_count(turned.active) <= slots) & (task.iteration % task.jacobian_cost == 0)
+    return turned._replace(active=turned.active & (repairs.is_rationed | was_asked))
+
+
+def take_steps(repairs: Repairs, jacobian: Array, granted: Array, task: Task) -> Repairs:
+    """Step each trial that was granted a Jacobian and can use it. The other agents make new trials."""
+    x, moved = repair_steps(
+        region_of(task), repairs.x, repairs.constraints, jacobian, repairs.aim, repairs.overshoot
+    )
+    return repairs._replace(x=x, active=granted & moved)
 
 
 class State(NamedTuple):
+    """Checkpoints store these fields, and those inside them, by their names."""
+
     agents: Population
     archive: Population
-    lessons: Lessons
+    lessons: Offspring
     repairs: Repairs | None  # None without constraints or without repair
     scouting: Scouting
-    yields: Yields
+    yields: Credit
 
 
 @dataclass(frozen=True)
@@ -63,18 +166,20 @@ class MocboaPlus(Algorithm):
         repairs = no_repairs(first, task) if self.takes_jacobians(task.sizes) else None
         scouting = Scouting(jnp.zeros_like(first.violation), jnp.full_like(first.f[0], jnp.inf))
         archive = empty_archive(first, task.archive)
-        return State(first, archive, no_lessons(first, task), repairs, scouting, no_yields(first.f.dtype))
+        return State(
+            first, archive, first_offspring(first, task), repairs, scouting, no_credit(first.f.dtype)
+        )
 
     def ask_jacobian(self, state: State, task: Task) -> JacobianRequest:
         assert state.repairs is not None
-        repairs = as_requested(state.repairs, task)
+        repairs = in_request_order(state.repairs, task)
         return JacobianRequest(repairs.x, repairs.constraints, repairs.active)
 
     def tell_jacobian(self, state: State, jacobian: Array, granted: Array, task: Task) -> State:
         assert state.repairs is not None
         return state._replace(
-            repairs=take_steps(as_requested(state.repairs, task), jacobian, granted, task),
-            yields=state.yields.charged(granted * task.jacobian_cost, state.repairs.is_chef),
+            repairs=take_steps(in_request_order(state.repairs, task), jacobian, granted, task),
+            yields=state.yields.with_costs(granted * task.jacobian_cost, state.repairs.is_chef),
         )
 
     def ask(self, state: State, key: Array, task: Task) -> Array:
@@ -83,31 +188,35 @@ class MocboaPlus(Algorithm):
         return choose(state.repairs.active, state.repairs.x, state.lessons.x)
 
     def tell(self, state: State, trials: Population, task: Task) -> State:
-        agents, archive, lessons, repairs, scouting, yields = state
-        is_repair = jnp.zeros_like(lessons.is_chef) if repairs is None else repairs.active
+        agents, archive, offspring, repairs, scouting, credit = state
+        is_repair = jnp.zeros_like(offspring.is_chef) if repairs is None else repairs.active
         is_chef = (
-            lessons.is_chef if repairs is None else jnp.where(is_repair, repairs.is_chef, lessons.is_chef)
+            offspring.is_chef if repairs is None else jnp.where(is_repair, repairs.is_chef, offspring.is_chef)
         )
         # A chef's trial, and the repaired trial of a scout that is still out, are for the archive alone.
-        is_own = ~is_chef & ~(is_repair & jnp.isinf(lessons.allowance))
-        agents = agents.replaced(is_own & improves(trials, agents, lessons.scale, lessons.allowance), trials)
-        front = Scale(*(part[0] for part in lessons.scale))
-        yields = yields.after(gains_of(trials, archive, front), is_chef, is_repair)
+        is_own = ~is_chef & ~(is_repair & jnp.isinf(offspring.allowance))
+        agents = agents.replaced(
+            is_own & improves(trials, agents, offspring.scale, offspring.allowance), trials
+        )
+        front = Scale(*(part[0] for part in offspring.scale))
+        credit = credit.with_gains(gains_of(trials, archive, front), is_chef, is_repair)
         if repairs is not None:
             # Repair seldom improves the objectives, so a trial that gains in none is let go.
             screened = jnp.arange(task.population) < self.screening_share * task.population
-            promises = ~screened | (trials.f < lessons.to_beat).any(1)
-            wanted = promises & (lessons.repairable | (trials.violation > lessons.allowance))
-            repairs = enlist(repairs, trials, wanted, lessons, earned_share(yields, archive, task), task)
+            promises = ~screened | (trials.f < offspring.to_beat).any(1)
+            wanted = promises & (offspring.repairable | (trials.violation > offspring.allowance))
+            repairs = schedule_repairs(
+                repairs, trials, wanted, offspring, repair_share(credit, archive, task), task
+            )
         thin = functools.partial(task.survivors, epsilon=self.epsilon, kappa=self.kappa)
         update = update_by_worth if self.truncation == "worth" else update_archive
-        scouting = scouted(scouting, agents, trials, lessons.allowance)
-        return State(agents, update(archive, trials, thin), lessons, repairs, scouting, yields)
+        scouting = update_scouting(scouting, agents, trials, offspring.allowance)
+        return State(agents, update(archive, trials, thin), offspring, repairs, scouting, credit)
 
     def conclude(self, state: State, task: Task) -> State:
-        syllabus = Syllabus._make(getattr(self, name) for name in Syllabus._fields)
-        lessons = plan_lessons(state.agents, state.archive, state.scouting, state.yields, syllabus, task)
-        return state._replace(lessons=lessons)
+        settings = MoveSettings._make(getattr(self, name) for name in MoveSettings._fields)
+        offspring = make_offspring(state.agents, state.archive, state.scouting, state.yields, settings, task)
+        return state._replace(lessons=offspring)
 
     def front(self, state: State) -> Population:
         return state.archive
