@@ -89,7 +89,7 @@ class Snapshot:
             traced = trace()
             # The user may write into these arrays. And while any trace holds one, JAX 0.10 reuses its
             # conversion in either precision, so a float32 run would meet float64 constants.
-            copies = [np.array(one) if isinstance(one, np.ndarray) else one for one in traced.consts]
+            copies = [np.array(one) if _is_on_host(one) else one for one in traced.consts]
             traced = ClosedJaxpr(traced.jaxpr, copies)
             return traced, _Program(traced)
 
@@ -146,6 +146,11 @@ class _Program:
                 settings.append("threefry_partitionable=False")
             yield f"{equation.primitive.name} {settings} {spelt(equation.invars)} > {spelt(equation.outvars)}"
         yield spelt(jaxpr.outvars)
+
+
+def _is_on_host(constant: Any) -> bool:
+    """Whether it is a NumPy array, or the view of one that JAX 0.7 puts in a trace."""
+    return hasattr(constant, "__array__") and not isinstance(constant, jax.Array | jax.core.Tracer)
 
 
 def _generator_states() -> tuple[Any, ...]:

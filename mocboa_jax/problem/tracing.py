@@ -62,6 +62,7 @@ _FOLDED: dict[str, Callable[..., Any]] = {
     "select_n": lambda which, *cases: np.choose(np.asarray(which, int), cases),
     "convert_element_type": lambda values: values,
     "broadcast_in_dim": lambda values: values,
+    "device_put": lambda values: values,  # in JAX 0.7
 }
 
 
