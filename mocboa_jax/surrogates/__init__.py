@@ -1,0 +1,1 @@
+"""Models of a function, fitted in JAX with static shapes."""
