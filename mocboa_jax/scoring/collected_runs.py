@@ -13,26 +13,14 @@ import numpy as np
 from ..errors import InputError, some
 from .columns import ColumnNames, plain_name
 from .front_file import FrontFile, ReadOptions, error_prefix, front_of, jmetal_variables_file, open_front
-from .rows import PROBLEM_LABELS, split_by_problem
+from .rows import PROBLEM_LABELS, REPEAT_LABELS, SNAPSHOT_LABELS, split_by_problem
 from .text_table import Row, Table
 
 MAX_FILES = 100_000
 MAX_NUMBERS = 50_000_000
 
 _PLACEHOLDERS = {"{problem}": r"(?P<problem>[^/]+?)", "{run}": r"(?P<run>[0-9]+)", "*": r"[^/]*"}
-_RUN_LABELS = {
-    "run",
-    "repeat",
-    "repetition",
-    "rep",
-    "replicate",
-    "replication",
-    "seed",
-    "trial",
-    "set",
-    "block",
-}
-_SNAPSHOT_LABELS = {"generation", "gen", "iteration", "iter", "nfe", "evaluations"}
+_RUN_LABELS = {*REPEAT_LABELS, "trial", "set", "block"}
 _SEVERAL = "a file that is named as one run holds several, told apart by {}; each was counted as a run"
 
 
@@ -189,12 +177,12 @@ def _final_runs(
         runs = [(labels, rows) for labels, rows in runs if labels[plain_name(name)] == value]
     for name in names:
         values = list(dict.fromkeys(labels[name] for labels, _ in runs))
-        if len(values) > 1 and name not in {*_RUN_LABELS, *_SNAPSHOT_LABELS, PROBLEM_LABELS[0]}:
+        if len(values) > 1 and name not in {*_RUN_LABELS, *SNAPSHOT_LABELS, PROBLEM_LABELS[0]}:
             raise InputError(
                 f"its column {name!r} holds {some(values)}; pick one, as in "
                 f'where = {{ {name} = "{values[0]}" }}, or if these are runs, name the column run'
             )
-    counters = [name for name in names if name in _SNAPSHOT_LABELS]
+    counters = [name for name in names if name in SNAPSHOT_LABELS]
     of_a_run = [name for name in names if name in _RUN_LABELS and not (counters and name == "block")]
     final: dict[tuple[str, ...], tuple[list[float], list[int]]] = {}
     restarts, before = 0, None

@@ -327,5 +327,7 @@ def stated_infeasible(
 def _numbers(cell: str, mark: str) -> list[float | None]:
     if cell[:1] not in ("(", "["):
         return [read_number(cell, mark)]
+    if cell[0] == "(" and cell[1:-1] and read_number(cell[1:-1], mark) is not None:
+        return [None]  # no tuple looks so, and a spreadsheet may mean a negative number
     parts = re.sub(r"np\.float\d+|[()\[\]]", "", cell).split(",")  # Optuna writes a Python tuple
     return [read_number(part.strip(), ".") for part in parts if part.strip()]

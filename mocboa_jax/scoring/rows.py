@@ -21,23 +21,14 @@ _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|min|max|std|coun
 
 _MARKS = {".": "decimal point", ",": "decimal comma"}
 
+REPEAT_LABELS = ("run", "repeat", "repetition", "rep", "replicate", "replication", "seed")
+SNAPSHOT_LABELS = ("generation", "gen", "iteration", "iter", "nfe", "evaluations")
 _RUNS = (
     *("problem", "instance", "experiment", "algorithm", "algo", "alg", "method", "optimizer", "optimiser"),
-    *(
-        "solver",
-        "variant",
-        "worksheet",
-        "run",
-        "repeat",
-        "repetition",
-        "rep",
-        "replicate",
-        "replication",
-        "seed",
-    ),
+    *("solver", "variant", "worksheet", *REPEAT_LABELS),
 )
 # Some tools number runs or snapshots with these, and others, such as Optuna, single points.
-_COUNTERS = ("trial", "set", "generation", "gen", "iteration", "iter", "nfe", "evaluations")
+_COUNTERS = ("trial", "set", *SNAPSHOT_LABELS)
 _LABEL = re.compile(rf"(?:random)?({'|'.join(_RUNS + _COUNTERS)})(?:id|idx|index|name|no\.?|nr|number|#)?")
 _POINT_PROPERTY = re.compile(
     r"_|[gh][0-9]*|cv|(constraint|violation|crowding)\w*|rank|(is)?(in)?feasible|(non)?dominated"

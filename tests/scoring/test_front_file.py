@@ -153,6 +153,7 @@ def test_a_code_page_can_be_named(read):
         ("f1,f2\n1,5,2,5\n", "line 2 has 4 cells, but line 1 has 2"),
         ("f1,f2\n1,2\n3\n", "line 3 has 1 cell,"),
         ('f1,f2\n1,2\n"3,4\n5,6\n', "line 3 opens a quotation"),
+        ("f1,f2,g1\n1,2,(0.5)\n", r"line 2, column 'g1': '\(0.5\)' is not a number"),
         ("f1,f2,f3\n1,2,3\n", "'f3' too many"),
         ("x1,x2,f1,f2\n1,2,3,4\n", "no column 'x3'"),
         ("f1,f1,f2\n1,2,3\n", "'f1' 2 times"),
