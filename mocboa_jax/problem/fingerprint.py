@@ -81,7 +81,7 @@ def fingerprint_of(*functions: Any) -> Fingerprint:
 
 
 @contextlib.contextmanager
-def being_called(*functions: Any) -> Iterator[list[str]]:
+def being_called(*functions: Any) -> Iterator[Any]:
     """Keep the functions' fingerprint as it is, whatever they change during the block.
 
     When the block has ended, the list that it yields names what they changed.
@@ -458,7 +458,8 @@ def _code_of(code: types.CodeType) -> _Code:
     spelt = [sorted(map(repr, one)) if isinstance(one, frozenset) else one for one in constants]
     names = [name for inner in codes for name in inner.co_names]
     steps = [one for inner in codes for one in dis.get_instructions(inner) if one.opname != "EXTENDED_ARG"]
-    compared, lookups, has_stores = [], [], False
+    compared: list[Any] = []
+    lookups, has_stores = [], False
     for one, following in itertools.pairwise(steps):
         if one.opname == "LOAD_CONST" and following.opname in ("COMPARE_OP", "CONTAINS_OP"):
             compared += one.argval if isinstance(one.argval, tuple | frozenset) else [one.argval]
@@ -576,4 +577,4 @@ def _will_be_installed(module: str) -> bool:
         found = importlib.util.find_spec(package)
     except (ImportError, ValueError):
         return False
-    return package in sys.stdlib_module_names or _is_installed(package, found and found.origin)
+    return package in sys.stdlib_module_names or _is_installed(package, found.origin if found else None)

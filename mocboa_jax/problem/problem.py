@@ -117,9 +117,9 @@ class Problem(Space):
         """
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((x, self.data))):
             with computing(True):
-                points, traced = self.checked_points(x), self.traced()
+                checked, traced = self.checked_points(x), self.traced()
                 with traced.being_called():
-                    return self._evaluate_on_host(points, traced)
+                    return self._evaluate_on_host(checked, traced)
         if not is_x64():
             warnings.warn(
                 f"{self.name} is evaluated in float32 under this jit, vmap or grad, so feasible points may "
