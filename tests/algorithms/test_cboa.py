@@ -3,6 +3,8 @@ import pytest
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def test_cboa_solves_the_sphere_of_30_variables_and_returns_one_point():
     result = mj.minimize("sphere", "cboa", seeds=2)

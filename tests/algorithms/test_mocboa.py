@@ -11,6 +11,8 @@ from small_runs import problem
 import mocboa_jax as mj
 from mocboa_jax.operators.randomness import uniforms
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 AGENTS, ITERATIONS, EPSILON, KAPPA = 12, 12, 0.06, 0.5
 RELATIONS = {
     "pareto": lambda z, rows: rows,

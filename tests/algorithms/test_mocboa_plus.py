@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import thin_shell
+from point_sets import quickly
 from scipy.optimize import linprog
 from simulators import BOX, beam
 
@@ -16,6 +17,8 @@ from mocboa_jax.algorithms.mocboa_plus.fitness import Scale, gains_of, spread_we
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.problem.population import Population
 from mocboa_jax.runtime.lanes import Lanes
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -85,6 +88,7 @@ def test_without_derivatives_only_scouts_cross_a_wide_infeasible_shell():
     assert (nearest[0] < 1.01).all() and (nearest[1] > 8.99).all()
 
 
+@pytest.mark.quick
 def test_a_gain_is_the_lead_on_the_archive_or_the_share_of_violation_removed():
     def points(f, violation):
         return Population(jnp.zeros((len(f), 1)), jnp.array(f, float), jnp.array(violation, float))
@@ -92,8 +96,8 @@ def test_a_gain_is_the_lead_on_the_archive_or_the_share_of_violation_removed():
     scale = Scale(jnp.zeros(2), jnp.array([1.0, 4.0]))
     trials = points([[0.75, 3], [1, 1], [0, 0], [np.inf, np.inf]], [0, 0, 6, np.inf])
     feasible = points([[0, 4], [1, 0], [np.inf, np.inf]], [0, 0, np.inf])
-    np.testing.assert_allclose(gains_of(trials, feasible, scale), [0.5, 0, 0, 0])
-    np.testing.assert_allclose(gains_of(trials, points([[0, 0]], [8]), scale), [1, 1, 0.5, 0])
+    np.testing.assert_allclose(quickly(gains_of, trials, feasible, scale), [0.5, 0, 0, 0])
+    np.testing.assert_allclose(quickly(gains_of, trials, points([[0, 0]], [8]), scale), [1, 1, 0.5, 0])
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")

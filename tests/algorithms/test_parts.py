@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms import parts
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
 
 
 @dataclass(frozen=True)

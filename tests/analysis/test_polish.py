@@ -13,6 +13,8 @@ import mocboa_jax as mj
 from mocboa_jax.analysis.ascent import linearise, project
 from mocboa_jax.operators.repair import Region, repair_steps
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 @pytest.mark.parametrize("shift", [False, True])
 def test_a_short_run_on_zdt1_comes_within_one_percent_of_an_even_front(shift, tmp_path):
@@ -89,6 +91,7 @@ def test_a_line_search_takes_five_objectives_to_their_front_and_is_counted():
     assert front.polish_evaluations > 5 * (1 + 31)
 
 
+@pytest.mark.quick
 def test_an_empty_front_stays_empty():
     front = mj.polish(sphere(), mj.Front(np.empty((0, 5)), np.empty((0, 2)), np.empty(0), "why"))
     assert (len(front), front.why_empty, front.polish_evaluations) == (0, "why", 0)

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from point_sets import on_front
+from point_sets import on_front, quickly
 
 from mocboa_jax.dominance import CONE_EPSILON, EPSILON
 from mocboa_jax.dominance.relation import Candidates
@@ -21,12 +21,10 @@ def dense_fronts(objectives, points=3000):
 
 
 def share_filled(relation, fronts, archive):
-    @jax.jit
     def survivors(z):
         return relation.survivors(Candidates(z, z, np.ones(len(z), bool), np.nan, 0.5, archive)).sum()
 
-    with jax.enable_x64(True):
-        return np.array([survivors(z) for z in fronts]) / archive
+    return quickly(lambda all_fronts: jax.lax.map(survivors, all_fronts), np.array(fronts)) / archive
 
 
 @each_relation

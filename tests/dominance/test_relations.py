@@ -49,6 +49,7 @@ def test_epsilon(shape, platform):
     assert_agree(dominance.epsilon_survivors, definitions.epsilon_survivors, values, masks, EPSILONS)
 
 
+@pytest.mark.quick
 def test_printed_boxes_take_objectives_that_are_not_positive():
     f = np.array([[-3, 9], [0, 5], [1, 2], [4, -1]], float)
     survivors = quickly(dominance.epsilon_survivors, f, np.ones(4, bool), 0.1)

@@ -7,6 +7,8 @@ from point_sets import quickly
 
 from mocboa_jax.operators import chef
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 AGENTS, VARIABLES = 40, 3
 RNG = np.random.default_rng(0)
 X, TEACHER = RNG.normal(size=(2, AGENTS, VARIABLES))
@@ -26,6 +28,7 @@ def test_the_local_step_spans_the_box_over_the_iteration():
     np.testing.assert_allclose(quickly(chef.local_step, X, lower, upper, R, 7), expected, rtol=1e-12)
 
 
+@pytest.mark.quick
 def test_the_three_moves_of_chefs_and_students():
     is_chef = np.arange(AGENTS) < 8
 

@@ -7,6 +7,8 @@ from point_sets import quickly
 
 from mocboa_jax.operators import gaining_sharing as gsk
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def with_partner(x, own, partner):
     return x[partner] - x[own] if partner < own else x[own] - x[partner]

@@ -38,6 +38,7 @@ def test_values_agree_with_pymoo(name, options):
         np.testing.assert_array_equal([problem.lower, problem.upper], [peer.xl, peer.xu])
 
 
+@pytest.mark.quick
 def test_the_sphere_sums_squares():
     assert mj.get_problem("sphere", variables=2).evaluate([3, -4]).f == [25]
 

@@ -8,6 +8,8 @@ from point_sets import SHAPES, hard_sets, quickly
 
 from mocboa_jax.selection.crowding import crowding_distance
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_distances_follow_the_definition(shape, platform):

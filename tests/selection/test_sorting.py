@@ -10,6 +10,8 @@ from mocboa_jax.errors import InputError
 from mocboa_jax.problem.population import total_violation
 from mocboa_jax.selection.sorting import MAX_POINTS, non_dominated_sort
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_ranks_follow_the_definition(shape, platform):
@@ -18,6 +20,7 @@ def test_ranks_follow_the_definition(shape, platform):
     assert quickly(jax.vmap(non_dominated_sort), f, violation).tolist() == expected
 
 
+@pytest.mark.quick
 def test_a_failed_evaluation_ranks_last():
     assert non_dominated_sort([[1, 2], [2, 1], [np.nan, 0], [3, 3]]).tolist() == [0, 0, 2, 1]
 
