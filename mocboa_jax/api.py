@@ -1,7 +1,12 @@
-"""The one call from a problem to its result."""
+"""`minimize` and its relatives: check the arguments, and hand the plan to the driver for its kind of problem."""
 
+import contextlib
+import dataclasses
+import numbers
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -9,18 +14,24 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .algorithms.base import Algorithm
-from .arrays.jax_settings import computing
-from .core.plan import LIMITS, make_plan
+from .arrays.jax_settings import computing, default_dtype
+from .blackbox.evaluation import run_black_box
+from .core.plan import Plan, make_plan
+from .core.stopping import LIMITS
 from .dominance.relation import Relation
 from .errors import InputError
+from .problem.black_box.problem import BlackBoxProblem
 from .problem.data import data_like
 from .problem.problem import Problem
 from .problem.space import Space
 from .results.result import Result
-from .runtime.fitting import fit
-from .runtime.lanes import Lanes
-from .runtime.running import CHECKPOINT_SECONDS, run_plan
+from .results.wide_box import warn_of_wide_box
+from .runtime.chunks import compile_chunks
+from .runtime.driver import run_compiled
+from .runtime.hosts import Hosts
+from .runtime.signals import exiting_on_sigterm
 
+CHECKPOINT_SECONDS = 5.0
 _RUNNING = ("checkpoint", "checkpoint_every", "progress", "callback", "earlier")  # those of `run_plan`
 
 
@@ -28,8 +39,8 @@ def minimize(
     problem: Space | str,
     algorithm: str | Algorithm | type[Algorithm] = "mocboa",
     *,
-    seeds: int | Sequence[int] = 10,
-    population: int = 50,
+    seeds: int | Sequence[int] | None = None,
+    population: int | None = None,
     evaluations: int | None = None,
     iterations: int | None = None,
     seconds: float | None = None,
@@ -52,9 +63,11 @@ def minimize(
     Args:
         problem: a `Problem`, a `BlackBoxProblem`, or a benchmark's name.
         algorithm: a name from `mocboa list`, or your own `Algorithm`.
-        seeds: a count (seeds 0 to n - 1), or a list of numbers below 2**32.
-        population: the number of agents.
-        evaluations: the most that one run may use. The default is 30,000, or
+        seeds: a count (seeds 0 to n - 1), or a list of numbers below 2**32. The default is 10, and 1
+            for `mocboa-surrogate`.
+        population: the number of agents. The default is 50. For `mocboa-surrogate` it is the size of the
+            first sample, which by default follows the number of variables.
+        evaluations: the most that one run may use. The default is 30,000 (200 for `mocboa-surrogate`), or
             no limit if `seconds` is given.
         iterations: a budget in iterations instead, after the first population.
         seconds: a budget of time for the whole call, compiling included.
@@ -67,12 +80,12 @@ def minimize(
         dtype: "float64" or "float32". The default is float64, which equality constraints often
             need, except on a TPU.
         initial: points, (n, variables), that join every first population.
-        earlier: for a black box, points whose values are known: a `Result`, or `(points, values)`.
-            The best of them join every first population, and none is computed again.
+        earlier: for a black box, points whose values are known: a `Result`, a checkpoint's folder, a
+            table, a CSV file, a pair `(points, values)`, or a list of these. None is computed again.
         grid: values to try for float settings, such as `{"epsilon": [0.01, 0.1]}`. Each
             combination is a variant.
         checkpoint: a folder to save in, every `checkpoint_every` seconds and on Ctrl-C or SIGTERM.
-            The same call goes on from it.
+            The same call goes on from it, also with a larger budget.
         checkpoint_every: the seconds between two saves.
         progress: whether to show a bar. By default a long call does, in a terminal or notebook.
         settings: the algorithm's own, such as `epsilon=0.01`.
@@ -132,7 +145,9 @@ def minimize_each(
         raise InputError("data must be a list with one entry an instance, each like the problem's own data")
     running = {name: options.pop(name) for name in _RUNNING if name in options}
     instances = [data_like(problem.data, entry, f"data[{number}]") for number, entry in enumerate(entries)]
-    return run_plan(make_plan(problem, algorithm, **options), instances, **running)
+    return run_plan(
+        dataclasses.replace(make_plan(problem, algorithm, **options), instances=instances), **running
+    )
 
 
 def compile_for(
@@ -154,8 +169,52 @@ def compile_for(
     if not isinstance(device, jax.Device):
         raise InputError(f"compile_for takes a JAX device first, as jax.devices()[0]; got {device!r:.60}")
     options = {name: value for name, value in keywords.items() if name not in _RUNNING}
-    plan = make_plan(problem, algorithm, False, device, **options)
+    options["dtype"] = default_dtype(device) if options.get("dtype") is None else options["dtype"]
+    plan = make_plan(problem, algorithm, **options)
     if not plan.function:
         raise InputError("compile_for takes a Problem written in JAX; a black box has no one program")
     with computing(plan.dtype == "float64"):
-        return fit(Lanes.of(plan), (device,))[1].executable
+        return compile_chunks(plan, (device,))[1].executable
+
+
+def run_plan(
+    plan: Plan,
+    *,
+    checkpoint: str | os.PathLike | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
+    progress: bool | None = None,
+    callback: Callable[[Any], Any] | None = None,
+    earlier: Any = None,
+    alone: bool = False,
+) -> list[Result]:
+    """One result for each of the plan's instances. The processes of a job share the work, unless `alone`."""
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f"checkpoint must be a folder's path, got {checkpoint!r}")
+    if not isinstance(checkpoint_every, numbers.Real) or not checkpoint_every >= 0:
+        raise InputError(f"checkpoint_every must be a number of seconds, got {checkpoint_every!r}")
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function of the result so far, got {callback!r:.60}")
+    problem, folder = plan.problem, None if checkpoint is None else Path(checkpoint)
+    if earlier is not None and isinstance(problem, Problem):
+        raise InputError("earlier is for black boxes; give a JAX problem its points as initial")
+    if plan.dtype == "float32" and problem.benchmark and problem.benchmark.float32_limit:
+        warnings.warn(f"float32 cannot solve {problem.name}: {problem.benchmark.float32_limit}", stacklevel=3)
+    if not isinstance(problem, Problem | BlackBoxProblem):
+        raise InputError("a Space has no function; give it to Optimizer, or use Problem or BlackBoxProblem")
+    hosts = Hosts(alone=alone)
+    if callback is not None and hosts.size > 1:
+        raise InputError("callback needs all runs in one process; in a job of several, use seconds or stall")
+    with exiting_on_sigterm() if folder or hosts.size > 1 else contextlib.nullcontext(), hosts:
+        if isinstance(problem, Problem):
+            results = run_compiled(plan, hosts, folder, checkpoint_every, progress, callback)
+        elif hosts.size > 1:
+            raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
+        else:
+            results = [run_black_box(plan, folder, checkpoint_every, progress, callback, earlier)]
+    if any(np.isinf(result.least_violation).all() for result in results):
+        warnings.warn(
+            f"every evaluation of {problem.name} gave NaN or infinity; the fronts are empty", stacklevel=3
+        )
+    for result in results:
+        warn_of_wide_box(result)
+    return results

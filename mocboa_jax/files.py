@@ -1,12 +1,22 @@
-"""Reading files of a limited size, and writing them so that a crash never leaves half of one."""
+"""Reading files of a limited size, writing them so that a crash never leaves half of one, and locking them."""
 
+import errno
 import os
+import sys
+import threading
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from .errors import InputError
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
 
 
 def read_limited(path: Path, limit: int, advice: str) -> bytes:
@@ -50,3 +60,50 @@ def replacing(path: Path) -> Iterator[Path]:
 def spreadsheet_text(text: str) -> str:
     """A name for a CSV cell, which no spreadsheet will take for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
+
+
+_held: dict[Path, tuple[int, IO[bytes]]] = {}  # each lock file that this process holds, and by which thread
+_holding = threading.Lock()
+
+
+@contextmanager
+def locked(path: Path, seconds: float) -> Iterator[IO[bytes]]:
+    """The open file `path`, which one thread of one process holds at a time. It may enter again.
+
+    It raises BlockingIOError after waiting for `seconds`. The system frees the lock of a killed process.
+    """
+    path, deadline = path.resolve(), time.monotonic() + seconds
+    if _held.get(path, (None,))[0] == threading.get_ident():
+        yield _held[path][1]
+        return
+    while not (file := _try_lock(path)):
+        if time.monotonic() >= deadline:
+            raise BlockingIOError
+        time.sleep(0.02)
+    try:
+        yield file
+    finally:
+        with _holding:
+            file.close()
+            del _held[path]
+
+
+def _try_lock(path: Path) -> IO[bytes] | None:
+    with _holding:
+        if path in _held:  # a lock belongs to the process, and closing the file a second time would free it
+            return None
+        file = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", buffering=0)
+        try:
+            if sys.platform == "win32":
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:  # unlike flock's, this lock does not pass to a simulator that the process forks
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):  # any other means that the disk has no locks
+                file.close()
+                return None
+        if not (path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())):
+            file.close()  # its last holder has deleted it
+            return None
+        _held[path] = threading.get_ident(), file
+        return file

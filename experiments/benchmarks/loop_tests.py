@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 from jax.extend.core import JaxprEqn, jaxpr_as_fun
+from mocboa_jax.runtime.lanes import Lanes
 
 from mocboa_jax.arrays.platforms import compiling_for
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.problem.tracing import entered, rewritten
-from mocboa_jax.runtime.lanes import Lanes
 
 
 def loop_tests(algorithm: str, problem: str) -> float:

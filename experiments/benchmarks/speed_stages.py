@@ -10,12 +10,12 @@ from pathlib import Path
 import jax
 import numpy as np
 from measure import median_seconds, show
+from mocboa_jax.runtime.lanes import Lanes
 
 import mocboa_jax as mj
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.indicators.scores import relative_hv_of_each
 from mocboa_jax.runtime.compiler import compile_loop, compile_tuned
-from mocboa_jax.runtime.lanes import Lanes
 
 SEEDS, SKIPPED, PROFILED = 5, 80, 40  # one chunk of the main job, in mid-run
 

@@ -73,6 +73,11 @@ def local_devices() -> tuple[Any, ...]:
     return tuple(jax.local_devices(backend=chosen)) if isinstance(chosen, str | None) else (chosen,)
 
 
+def default_dtype(device: Any = None) -> str:
+    """The precision of a call that names none. A TPU only emulates float64."""
+    return "float32" if (device or local_devices()[0]).platform == "tpu" else "float64"
+
+
 def is_x64() -> bool:
     """Whether JAX computes in float64 here."""
     return _value("enable_x64")

@@ -1,1 +1,1 @@
-"""The same steps with the evaluations made on the host: black boxes, and ask and tell."""
+"""The driver of black boxes and of `Optimizer`: numbered trials, their log, and the workers that answer them."""

@@ -11,9 +11,8 @@ from jax import Array
 
 from ..algorithms.base import JacobianRequest
 from ..arrays.jax_settings import computing
-from ..core.kernel import NO_INPUTS
+from ..core.kernel import NO_INPUTS, constraint_jacobians, decoded
 from ..core.plan import Plan
-from ..core.run import constraint_jacobians, decoded
 from ..errors import InputError
 from ..operators.repair import Region, repair_steps
 from ..problem.black_box.values import violation_of

@@ -1,50 +1,109 @@
-"""Points whose values are known before a search begins."""
+"""Points whose values are known before a search begins: how they start it, and how they join its fronts."""
 
+import dataclasses
+import warnings
+from pathlib import Path
 from typing import Any
 
 import jax
 import moocore
 import numpy as np
 
+from ..algorithms.base import SteadyState
 from ..arrays.jax_settings import computing
-from ..core.arguments import checked_points
 from ..core.plan import Plan
-from ..errors import InputError
-from ..problem.black_box.values import Tables, as_tables, succeeded, violation_of
-from ..problem.evaluation import Evaluation
+from ..errors import InputError, counted
+from ..problem.black_box.values import Tables, joined, named_values, succeeded, violation_of, with_limits
 from ..problem.kinds import Kinds, as_stated
 from ..problem.population import Population
-from ..problem.space import Space
-from ..results.result import Result
+from ..results.front import non_dominated_rows
+from ..results.log import keys_of
 from ..selection import select_best
 from .cheap import Cheap
-from .logbook import keys_of
+from .log import TrialLog
+from .sources import Source, Table, read_earlier
 
 SAME_FORM = "earlier must have the form that the function returns"
 _LARGEST_POOL = 2_000  # beyond the population; choosing compares all pairs
 
 
 class Earlier:
-    """The `earlier` of `minimize`, checked. It holds no points if that is None."""
+    """The `earlier` of a call. Its attributes hold once `settle` has read the values."""
 
-    def __init__(self, given: Any, plan: Plan) -> None:
-        self._plan, problem = plan, plan.problem
-        self.x, self.table = np.empty((0, problem.lower.size)), np.empty((0, 0))
-        self.tables: Tables | None = None
-        if given is not None:
-            self.x, self.tables = _read(given, problem)
-            self.table = np.where(succeeded(self.tables)[:, None], np.hstack(self.tables), np.nan)
-            if np.isnan(self.table).all():
-                raise InputError("earlier holds no point with finite values")
-            problem.returned_names = self.tables.names
-            try:
-                problem.signs(self.tables.sizes.objectives)
-            except InputError as error:
-                raise InputError(f"{error} ({SAME_FORM})") from None
-        # A logarithm, or float32, does not give a point back to the last bit.
-        held = as_stated(Kinds.of(problem).encode(self.x).astype(plan.dtype), problem)
-        self._keys = exact = set(keys_of(self.x))
-        self._originals = {key: x for key, x in zip(keys_of(held), self.x, strict=True) if key not in exact}
+    def __init__(self, given: Any, plan: Plan, cheap: Cheap | None, folder: Path | None) -> None:
+        self._plan, self._problem, self._cheap = plan, plan.problem, cheap
+        self._sources = [] if given is None else read_earlier(given, plan, folder)
+        self.x = self._probed = self._doubted = np.empty((0, plan.problem.lower.size))
+        self.tables: Tables | None = None  # as the function returned them
+        self.usable = np.zeros(0, bool)  # the points that have values and that a search may return
+        self.teaching = np.zeros(0, int)  # the rows that a model learns from
+        self._originals: dict[bytes, np.ndarray] = {}
+        self._keys: set[bytes] = set()
+
+    @property
+    def needs_form(self) -> bool:
+        """Whether there are only tables, whose columns cannot be told apart until the function has answered."""
+        kinds = {type(one) for one in self._sources if isinstance(one, Table) or not one.doubt}
+        return kinds == {Table}
+
+    def settle(self, form: Tables | None) -> None:
+        """Read the values. `form` is an answer of the function, if there is one."""
+        problem = self._problem
+        trusted = [one.tables for one in self._sources if isinstance(one, Source) and not one.doubt]
+        like = next((one for one in (form, *trusted) if one is not None), None)
+        sources = [
+            Source(one.x, one.tables(*((like.sizes, like.names) if like is not None else one.guessed_form())))
+            if isinstance(one, Table)
+            else one
+            for one in self._sources
+        ]
+        sources = [part for one in sources for part in self._by_outputs(one)]
+        for one in (one for one in sources if one.doubt):
+            warnings.warn(
+                f"{counted(len(one.x), 'earlier point')} {one.doubt}; their values are set aside, and the best of "
+                "the points are computed again",
+                stacklevel=6,
+            )
+            signs = problem.signs(one.tables.sizes.objectives) if _has_objectives(problem, one.tables) else 1
+            rows = self._best(one.x, one.tables, signs, self._plan.population)
+            self._doubted = np.vstack([self._doubted, one.x[rows]])
+        if not (sources := [one for one in sources if not one.doubt]):
+            return
+        for one in sources[1:] if problem.given_objective_names else ():  # with or without keys, in one order
+            one.tables.names = one.tables.names._replace(f=sources[0].tables.names.f)
+        self.x = np.vstack([one.x for one in sources])
+        self.tables = tables = joined([one.tables for one in sources], "earlier has")
+        if not succeeded(tables).any():
+            raise InputError("earlier holds no point with finite values")
+        problem.returned_names = tables.names
+        try:
+            self._signs = problem.signs(tables.sizes.objectives)
+        except InputError as error:
+            raise InputError(f"{error} ({SAME_FORM})") from None
+        self._limited = with_limits(tables, problem, "earlier has")
+        self.usable = self._is_usable(self.x, self._limited)
+        if not self._is_inside(self.x).any():
+            warnings.warn(f"no earlier point lies within the bounds of {problem.name}", stacklevel=6)
+        with np.errstate(all="ignore"):  # a log scale has no place for 0
+            has_a_place = np.isfinite(Kinds.of(problem).encode(self.x)).all(1)
+        by_success = np.argsort(~succeeded(tables), kind="stable")
+        distinct = np.sort(by_success[np.unique(self.x[by_success], axis=0, return_index=True)[1]])
+        self.teaching = distinct[has_a_place[distinct]]
+        self._keys = set(keys_of(self.x))
+        self._note_originals(self.x[self._is_inside(self.x)])
+
+    def add_probed(self, x: np.ndarray) -> None:
+        """Points that were called to read a table. They join the first populations, which pay for them."""
+        self._probed = x
+        self._note_originals(x)
+
+    def equals(self, log: TrialLog) -> bool:
+        """Whether a stored log begins with these very points and values."""
+        if self.tables is None or log.earlier != len(self.x):
+            return log.earlier == len(self.x)
+        stored = np.hstack(log.tables(np.arange(log.earlier)))
+        own = np.where(succeeded(self.tables)[:, None], np.hstack(self.tables), np.nan)
+        return np.array_equal(log.x[: log.earlier], self.x) and np.array_equal(stored, own, equal_nan=True)
 
     def require_order(self, tables: Tables, source: str) -> None:
         """Keys are matched by name, but `maximize=[1]` and `front.f` count in the function's own order."""
@@ -52,8 +111,11 @@ class Earlier:
         if given != own and set(given) == set(own):
             raise InputError(f"{source} its objectives in the order {list(own)}, not {list(given)}")
 
-    def holds(self, points: np.ndarray) -> np.ndarray:
-        return np.array([key in self._keys for key in keys_of(points)], bool)
+    def holds(self, points: np.ndarray, or_probed: bool = False) -> np.ndarray:
+        keys = self._keys | set(keys_of(self._probed)) if or_probed and len(self._probed) else self._keys
+        return (
+            np.array([key in keys for key in keys_of(points)], bool) if keys else np.zeros(len(points), bool)
+        )
 
     def restored(self, points: np.ndarray) -> np.ndarray:
         """(.., variables), with each earlier point as it was given and not as the search holds it."""
@@ -63,57 +125,135 @@ class Earlier:
         pairs = zip(keys_of(rows), rows, strict=True)
         return np.array([self._originals.get(key, row) for key, row in pairs]).reshape(points.shape)
 
-    def initial(self, cheap: Cheap | None) -> np.ndarray | None:
-        """The plan's warm start, then the best earlier points: by violation, rank and crowding distance."""
-        plan, problem = self._plan, self._plan.problem
-        own = self.x[:0] if plan.initial is None else plan.initial
-        if self.tables is None or not (room := plan.population - len(own)):
-            return plan.initial
-        objectives, inequalities, _ = self.tables.sizes
-        usable = succeeded(self.tables) & (cheap.violation(self.x) == 0 if cheap else True)
-        rows = np.flatnonzero(usable)[np.sort(np.unique(self.x[usable], axis=0, return_index=True)[1])]
-        if len(rows) > room:
-            f = self.tables.f[rows] * problem.signs(objectives)
-            violation = violation_of(self.table[rows, objectives:], inequalities, problem.tolerance)
-            rows = rows[_best(f, violation * (plan.constraints == "keep"), room)]
-        return np.vstack([own, self.x[rows]]) if len(rows) else plan.initial
+    def planned(self) -> Plan:
+        """The plan with the best earlier points after its own warm start. A model is told all of them instead."""
+        plan, own = self._plan, self.x[:0] if self._plan.initial is None else self._plan.initial
+        initial = np.vstack([own, self._probed[len(own) :]])
+        if isinstance(plan.algorithm, SteadyState):
+            room = plan.algorithm.most_points - len(self.teaching)
+            evaluations = (
+                min(plan.evaluations, max(room, 1))
+                if plan.evaluations and "seconds" in plan.limits
+                else plan.evaluations
+            )
+            plan = dataclasses.replace(plan, earlier=len(self.teaching), evaluations=evaluations)
+            plan.capacity()  # refuses too many
+        elif self.tables is not None and (room := plan.population - len(initial)) > 0:
+            initial = np.vstack([initial, self.x[self._best(self.x, self._limited, self._signs, room)]])
+        initial = np.vstack([initial, self._doubted])[: plan.population]
+        return dataclasses.replace(plan, initial=initial if len(initial) else None)
 
+    def joined_to(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """A result's arrays, with the earlier points in every front in which nothing dominates them."""
+        if not self.usable.any():
+            return arrays
+        arrays, signs = {name: np.array(array) for name, array in arrays.items()}, self._signs
+        x, f, violation = (
+            self.x[self.usable],
+            self._limited.f[self.usable],
+            self._violation(self._limited)[self.usable],
+        )
+        is_nearer = violation.min() < arrays["least_violation"]
+        arrays["least_violation"][is_nearer], arrays["least_violated_x"][is_nearer] = (
+            violation.min(),
+            x[violation.argmin()],
+        )
+        feasible = f[violation == 0][non_dominated_rows(f[violation == 0] * signs)]
+        rows = np.flatnonzero((violation == 0) | (self._plan.constraints == "ignore"))
+        rows = rows[non_dominated_rows(f[rows] * signs)]
+        known, size = {"x": x[rows], "f": f[rows], "violation": violation[rows]}, self._plan.archive
+        for run in np.ndindex(arrays["evaluations"].shape):
+            own = ~np.isnan(arrays["violation"][run])
+            own[own] = ~np.isin(
+                keys_of(arrays["x"][run][own]), keys_of(known["x"])
+            )  # float32 has rounded its f
+            both = {name: np.concatenate([arrays[name][run][own], known[name]]) for name in known}
+            kept = _thinned(both["f"] * signs, size)
+            for name, values in both.items():
+                arrays[name][run], arrays[name][run][: len(kept)] = np.nan, values[kept]
+            for tenth in arrays["history_f"][run][: len(arrays["history_evaluations"][run])]:
+                points = np.vstack([tenth[~np.isnan(tenth[:, 0])], feasible])
+                kept = _thinned(points * signs, size)
+                tenth[:], tenth[: len(kept)] = np.nan, points[kept]
+        return arrays
 
-def _best(f: np.ndarray, violation: np.ndarray, count: int) -> np.ndarray:
-    ranks = np.zeros(len(f))
-    if len(f) > count + _LARGEST_POOL and (feasible := violation == 0).any():
-        ranks[feasible] = moocore.pareto_rank(f[feasible]) if f.shape[1] > 1 else f[feasible, 0]
-    rows = np.lexsort((ranks, violation))[: count + _LARGEST_POOL]
-    with computing(True):
-        pool: Any = rows[:, None].astype(float), f[rows], violation[rows]
-        return np.asarray(jax.jit(select_best, static_argnums=1)(Population(*pool), count).x)[:, 0].astype(
-            int
+    def _by_outputs(self, source: Source) -> list[Source]:
+        """The points that have every output with a limit, and then those that cannot be judged."""
+        needed, tables = set(self._problem.limits), source.tables
+        if source.doubt or not needed:
+            return [source]
+        lacking = [needed - named_values(tables, row, self._problem).keys() for row in range(len(source.x))]
+        is_lacking = succeeded(tables) & np.array(list(map(bool, lacking)))
+        if not is_lacking.any():
+            return [source]
+        doubt = f"have no value of {min(lacking[is_lacking.argmax()])!r}, which has a limit"
+        parts = (np.flatnonzero(~is_lacking), ""), (np.flatnonzero(is_lacking), doubt)
+        return [
+            Source(source.x[rows], tables.take(rows), why)
+            for rows, why in parts
+            if succeeded(tables.take(rows)).any()
+        ]
+
+    def _note_originals(self, x: np.ndarray) -> None:
+        """A logarithm, or float32, does not give a point back to the last bit."""
+        held = as_stated(Kinds.of(self._problem).encode(x).astype(self._plan.dtype), self._problem)
+        self._originals |= {
+            key: one for key, one in zip(keys_of(held), x, strict=True) if key not in self._keys
+        }
+
+    def _is_inside(self, x: np.ndarray) -> np.ndarray:
+        return ((x >= self._problem.lower) & (x <= self._problem.upper)).all(1)
+
+    def _is_usable(self, x: np.ndarray, tables: Tables) -> np.ndarray:
+        return (
+            succeeded(tables) & self._is_inside(x) & (self._cheap.violation(x) == 0 if self._cheap else True)
         )
 
+    def _violation(self, tables: Tables) -> np.ndarray:
+        return violation_of(np.hstack(tables[1:]), tables.sizes.inequalities, self._problem.tolerance)
 
-def _read(given: Any, problem: Space) -> tuple[np.ndarray, Tables]:
-    if isinstance(given, Result):
-        if (log := given.log) is None:
-            raise InputError("earlier is a result with no log of evaluations; give (points, values) instead")
-        if _meaning(given.info["problem"]) != _meaning(problem.describe()):
-            raise InputError(f"earlier is a result with other variables or options than {problem.name} has")
-        theirs, ours = (one.declared.nameless_options if one.declared else [] for one in (given, problem))
-        if list(map(id, theirs)) != list(map(id, ours)):
-            raise InputError("earlier may mean other options, as some have no name; give (points, values)")
-        parts = np.split(np.array(log.values), np.cumsum(log.sizes)[:2], axis=1)
-        return checked_points("earlier", log.x, problem), Tables.of(parts, log.names)
-    if not isinstance(given, tuple | list) or len(given) != 2 or isinstance(given, Evaluation):
-        raise InputError(
-            "earlier takes a Result, or a pair (points, values) whose values are the objectives or an "
-            f"Evaluation, with one row a point; got a {type(given).__name__}"
+    def _best(self, x: np.ndarray, tables: Tables, signs: Any, count: int) -> np.ndarray:
+        """Up to `count` rows of distinct, usable points: the best by violation, rank and crowding distance."""
+        usable = self._is_usable(x, tables)
+        rows = np.flatnonzero(usable)[np.sort(np.unique(x[usable], axis=0, return_index=True)[1])]
+        if len(rows) <= count:
+            return rows
+        f, violation = (
+            tables.f[rows] * signs,
+            self._violation(tables)[rows] * (self._plan.constraints == "keep"),
         )
-    x = checked_points("earlier", given[0], problem)
-    if not len(x):
-        raise InputError("earlier holds no points")
-    return x, as_tables(given[1], "earlier has", len(x), problem.given_objective_names)
+        ranks = np.zeros(len(f))
+        if len(f) > count + _LARGEST_POOL and (feasible := violation == 0).any():
+            ranks[feasible] = moocore.pareto_rank(f[feasible]) if f.shape[1] > 1 else f[feasible, 0]
+        pool = np.lexsort((ranks, violation))[: count + _LARGEST_POOL]
+        with computing(True):
+            points: Any = pool[:, None].astype(float), f[pool], violation[pool]
+            return rows[
+                np.asarray(jax.jit(select_best, static_argnums=1)(Population(*points), count).x)[:, 0].astype(
+                    int
+                )
+            ]
 
 
-def _meaning(described: dict[str, Any]) -> Any:
-    """What a point's numbers stand for. The bounds may differ."""
-    options = {one["name"]: one["options"] for one in described.get("variables", ()) if "options" in one}
-    return described["variable_names"], options
+def _has_objectives(problem: Any, tables: Tables) -> bool:
+    """Whether the problem's `maximize` can be read against these values, which another function gave."""
+    try:
+        before, problem.returned_names = problem.returned_names, tables.names
+        problem.signs(tables.sizes.objectives)
+    except InputError:
+        problem.returned_names = before
+        return False
+    return True
+
+
+def _thinned(f: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` non-dominated rows of minimised `f`, by rising first objective. The most crowded go first."""
+    rows = non_dominated_rows(f)
+    while (excess := len(rows) - count) > 0:
+        crowding = np.zeros(len(rows))
+        for values in f[rows].T:
+            order = values.argsort(kind="stable")
+            gaps = (values[order[2:]] - values[order[:-2]]) / (np.ptp(values) or 1)
+            crowding[order] += np.concatenate([[np.inf], gaps, [np.inf]])
+        rows = np.delete(rows, crowding.argsort(kind="stable")[: max(excess // 8, 1)])
+    return rows

@@ -1,72 +1,437 @@
-"""A round of points for the host to evaluate, and its answers in the shapes that the compiled steps take."""
+"""The kernel's step for all runs at once, cut in two so that the host can evaluate in between.
 
+A round is the points that one step asks for. Opening it asks the algorithm, and closing it tells the values.
+Most algorithms have one round open at a time. A steady-state one may have any number.
+"""
+
+import dataclasses
+import functools
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
-from ..core.turn import Request
+from ..algorithms.base import JacobianRequest, Proposal
+from ..arrays.jax_settings import computing, local_devices
+from ..arrays.platforms import compiling_for
+from ..core.kernel import Inputs, Record, Request, Spec, Step
+from ..core.plan import Plan
+from ..core.stopping import Counters, Deadline, is_running
+from ..errors import InputError
+from ..problem.black_box.values import with_limits
 from ..problem.derivatives import Differences
-from ..problem.evaluation import Evaluation
-from .answers import Answers
-from .cheap import stand_ins
-from .steps import Clock, Runs
+from ..problem.evaluation import Evaluation, Sizes
+from ..problem.kinds import Kinds, as_stated, search_box
+from ..results.log import keys_of
+from ..runtime.chunks import guess_lane_bytes
+from ..runtime.compiler import compile_tuned, over_runs
+from ..runtime.memory import free_memory
+from .cheap import Cheap, stand_ins
+from .earlier import Earlier
+from .log import TrialLog
+
+_STEPS_KEPT = 128
+_PENDING_ROWS = 64  # at least; more pending points than this compile `ask` again
+
+
+class Position(NamedTuple):
+    """A step of the runs. A move's Jacobians, if the algorithm takes any, come before its trials."""
+
+    iteration: int
+    move: int = 0
+    is_jacobians: bool = True
+
+
+class Midway(NamedTuple):
+    """The kernel's `State` within an iteration. Every array starts with (relations, lanes)."""
+
+    algorithm: Any
+    counters: Counters  # up to the last round that was closed; the record's are as the iteration began
+    record: Record
 
 
 class Round(NamedTuple):
-    """The points that all runs need next, by variant and then by seed. None are left once all have ended.
+    """The points that all runs need for one step, by variant and then by seed."""
 
-    A point that the time did not allow has no answer. It is dropped, and is not counted.
-    """
+    position: Position
+    request: Any  # as the kernel has it
+    charge: Counters  # what it adds to the counters, once it is closed
+    points: np.ndarray  # as the problem states them
+    excess: np.ndarray  # by how much each breaks the cheap constraints; such a point has no call
+    ids: np.ndarray  # of each point's trial, or -1
+    rows: np.ndarray  # of the log, for a point that was known already, or -1
 
-    points: np.ndarray
-    answers: Answers
-    clock: Clock | None = None  # None for the first populations, which show the problem's sizes
-    runs: Any = None  # before the request, which is cheap to make again and so is never stored
-    request: Any = None
-    ledger: Any = None  # with the request charged
-    share: float = 0.0
-    excess: Any = None  # by how much each point breaks the cheap constraints; such a point has no call
 
-    def trials(self, signs: np.ndarray, has_cheap: bool) -> tuple[Runs, Request, Evaluation]:
-        """The arguments of `steps.receive`."""
-        assert self.answers.sizes is not None
-        table, asked, (objectives, inequalities, _) = self.answers.table, self.request, self.answers.sizes
-        if has_cheap:
-            table, penalty = stand_ins(table, self.excess, signs)
-            asked = asked._replace(penalty=self._by_agent(penalty))
-        dropped = self._by_agent(~self.answers.given, bool)
-        asked = asked._replace(granted=asked.granted & ~dropped, wanted=asked.wanted & ~dropped)
-        told = np.split(self._by_agent(table), [objectives, objectives + inequalities], axis=-1)
-        return self._charged(dropped), asked, Evaluation(*told)
+class Progress(NamedTuple):
+    """All that changes. It is replaced in one assignment, so Ctrl-C tears nothing."""
 
-    def jacobians(self, differences: Differences, box: Any) -> tuple[Runs, Any, Any, Any]:
-        """The arguments of `steps.receive_jacobians`."""
-        assert self.answers.sizes is not None
-        request, table, given = self.request, self.answers.table, self.answers.given
-        x = request.x[request.wanted].astype(np.float64)
-        probes = differences.probes(x, *box)
-        at_probes = table.reshape(*probes.shape[:2], table.shape[1])[..., self.answers.sizes.objectives :]
-        jacobians = differences.jacobians(x, probes, request.constraints[request.wanted], at_probes)
-        has_failed = np.isnan(table[:, 0]) & given & (self.excess == 0)
-        failures, dropped = (
-            self._by_agent(rows.reshape(probes.shape[:2]).sum(1), np.int32) for rows in (has_failed, ~given)
-        )
-        return self._charged(dropped), self._by_agent(jacobians), request.wanted, failures
+    runs: Midway | None  # None until the problem's sizes are known and a round has been closed
+    following: Position  # of the next round to open
+    open: tuple[Round, ...]
 
-    def _by_agent(self, rows: np.ndarray, dtype: Any = None) -> np.ndarray:
-        wanted = self.request.wanted
-        whole = np.zeros((*wanted.shape, *rows.shape[1:]), dtype or self.request.x.dtype)
-        with np.errstate(over="ignore"):  # too large for float32 is infinite, and so a failure
-            whole[wanted] = rows
-        return whole
 
-    def _charged(self, dropped: np.ndarray) -> Runs:
-        """The runs, which pay for the request less the evaluations that were `dropped` for each agent."""
-        ledger = self.ledger
-        if dropped.any():
-            ledger, count = jax.device_get(ledger), dropped.sum(-1, np.int32)
-            ledger = ledger._replace(
-                evaluations=ledger.evaluations - count, spent=ledger.spent & (count == 0)
+class Rounds:
+    """Opens and closes the rounds of a plan. Their values come from the `log` alone."""
+
+    def __init__(
+        self, plan: Plan, log: TrialLog, cheap: Cheap | None, earlier: Earlier, deadline: Deadline | None
+    ) -> None:
+        self.plan, self._log, self._cheap, self._earlier, self._deadline = plan, log, cheap, earlier, deadline
+        self._differences, self._box = Differences.of(plan.problem, plan.dtype), search_box(plan.problem)
+        self._shape = plan.runs_per_lane, plan.lanes
+        self._device = local_devices()[0]
+        self._compiling: Any = None
+        self.progress = Progress(None, Position(0), ())
+        self.compile_seconds = 0.0
+
+    def settle(self, sizes: Sizes) -> None:
+        """Learn the problem's sizes, limits included, or refuse them."""
+        plan = dataclasses.replace(self.plan, sizes=sizes)
+        probes = plan.population * len(plan.spec.differences.columns) if plan.spec.differences else 0
+        probe_bytes = 2 * 8 * plan.runs_per_lane * probes * (plan.problem.lower.size + sum(sizes))
+        _require_memory(plan.lanes * (guess_lane_bytes(plan) + probe_bytes))
+        self.plan = plan
+
+    def open_first(self) -> None:
+        """Open the first populations, which need no program, as they are what shows the problem's sizes."""
+        plan = self.plan
+        _require_memory(4 * 8 * np.prod(self._shape) * plan.population * plan.problem.lower.size)
+        first = plan.first_populations(plan.seeds)
+        if plan.is_steady_state:  # earlier points take the place of its last rows
+            size = max(
+                plan.population - self._earlier.usable.sum(), 0 if plan.initial is None else len(plan.initial)
             )
-        return self.runs._replace(ledger=ledger)
+            self._open_sampled(first[:, :size], plan.population - size)
+        else:
+            self.progress = Progress(None, Position(1), (self._of_first(Position(0, 0, False), first),))
+
+    def open_next(self) -> bool:
+        """Open one more round that needs a call. Returns False if there is none, for now or for good."""
+        plan = self.plan
+        while plan.is_steady_state or not self.progress.open:
+            runs, position, others = self.progress
+            if plan.sizes is None:  # only failures so far, or no answer at all: go on sampling
+                spent = min(sum(one.charge.evaluations for one in others).flat, default=0) if others else 0
+                if spent >= plan.budget.evaluations or position.iteration > plan.budget.iterations:
+                    return False
+                self._open_sampled(self._random_points(position.iteration), position.iteration)
+            else:
+                runs = runs or self.start()
+                reserved = functools.reduce(_charged, (one.charge for one in others), runs.counters)
+                opening = reserved if plan.is_steady_state else runs.record.counters
+                if not is_running(opening, position.iteration, plan.budget).any():
+                    self.progress = Progress(runs, position, others)
+                    return False
+                new = self._ask(
+                    position, Midway(runs.algorithm, reserved, runs.record._replace(counters=opening))
+                )
+                self.progress = Progress(runs, self._after(new.position), (*others, new))
+            if (self.progress.open[-1].ids >= 0).any():
+                return True
+            self.close_answered()
+        return False
+
+    def close_answered(self, or_dropped: bool = False) -> None:
+        """Close each round whose trials all have answers. `or_dropped` closes all, and the others cost nothing."""
+        for one in self.progress.open if self.plan.sizes else ():
+            rows = np.where(one.ids >= 0, self._log.rows_of(one.ids), one.rows)
+            dropped = (one.ids >= 0) & (rows < 0)
+            if or_dropped or not dropped.any():
+                runs, following, rounds = self.progress
+                others = tuple(other for other in rounds if other is not one)
+                runs = self._tell(one, runs or self.start(), rows, dropped, following.iteration - len(others))
+                self.progress = Progress(runs, following, others)
+
+    @property
+    def iteration(self) -> int:
+        """How many iterations are complete."""
+        _, following, rounds = self.progress
+        if self.plan.is_steady_state:
+            return following.iteration - len(rounds)
+        return rounds[0].position.iteration if rounds else following.iteration
+
+    def start(self) -> Midway:
+        """The runs before their first populations have values."""
+        runs = self._take(_start, Position(0), None)
+        for row in self._earlier.teaching if self.plan.is_steady_state else ():
+            x = Kinds.of(self.plan.problem).encode(self._log.x[[row]]).astype(self.plan.dtype)
+            told = self._of_first(Position(0), np.tile(x, (len(self.plan.seeds), 1, 1)), known_row=row)
+            runs = runs._replace(
+                algorithm=self._take(_tell, Position(0), runs, *self._trials(told, told.rows)).algorithm
+            )
+        return runs._replace(counters=jax.device_get(runs.counters))
+
+    def compile_aside(self) -> None:
+        """Compile a steady-state algorithm's steps in another thread, while its first sample is being evaluated."""
+
+        def compile_all() -> None:
+            runs, x = self._take(_start, Position(0), None, is_aside=True), self._random_points(0)
+            sample = self._of_first(Position(0), x, known_row=-1)
+            steps = [(_tell, *self._trials(sample, sample.rows)), (_conclude,), (_ask, self._pending(()))]
+            for step, *arrays in steps:
+                self._compiled(step, Position(0), runs, *arrays)
+
+        if self._compiling is None:
+            pool = ThreadPoolExecutor(1)
+            self._compiling = pool.submit(compile_all)  # an error shows when the step is needed
+            pool.shutdown(wait=False)
+
+    def _after(self, position: Position) -> Position:
+        if position.is_jacobians:
+            return position._replace(is_jacobians=False)
+        carry, move = divmod(position.move + 1, self.plan.spec.moves)
+        return Position(position.iteration + carry, move)
+
+    def _random_points(self, iteration: int) -> np.ndarray:
+        lower, upper = self._box
+        draws = [np.random.default_rng([seed, iteration]).random((1, len(lower))) for seed in self.plan.seeds]
+        return np.minimum(lower + np.array(draws) * (upper - lower), upper).astype(self.plan.dtype)
+
+    def _open_sampled(self, x: np.ndarray, iteration: int) -> None:
+        """Open a round for each point of (seeds, points, variables) that is new to its run."""
+        runs, _, rounds = self.progress
+        seen: list[set[bytes]] = [set() for _ in self.plan.seeds]
+        for points in [*(one.request.x[0, : len(seen)] for one in rounds)]:
+            for own, key in zip(seen, keys_of(self._stated(points[:, 0])), strict=True):
+                own.add(key)
+        for row in range(x.shape[1]):
+            stated = self._stated(self._repaired(x[:, row]))
+            is_new = ~self._earlier.holds(stated) & [
+                key not in own for own, key in zip(seen, keys_of(stated), strict=True)
+            ]
+            for own, key in zip(seen, keys_of(stated), strict=True):
+                own.add(key)
+            rounds += (self._of_first(Position(iteration + row, 0, False), x[:, [row]], is_new[:, None]),)
+        self.progress = Progress(runs, Position(iteration + x.shape[1]), rounds)
+
+    def _of_first(
+        self, position: Position, x: np.ndarray, wanted: Any = True, known_row: int | None = None
+    ) -> Round:
+        """The round of points, (seeds, points, variables), that the host has chosen for every variant."""
+
+        def for_all(values: np.ndarray) -> np.ndarray:
+            return np.tile(values, (self._shape[0], len(self.plan.grid_points), *[1] * (values.ndim - 1)))
+
+        granted = for_all(np.broadcast_to(wanted, x.shape[:2]))
+        count = granted.sum(-1, np.int32)
+        charge = Counters(count, 0 * count, 0 * count, count < 0)
+        if known_row is None:
+            x = self._repaired(x.reshape(-1, x.shape[2])).reshape(x.shape)
+            return self._round(position, Request(for_all(x), granted, granted), charge, for_all(x)[granted])
+        points, rows = for_all(x)[granted], np.full(granted.sum(), known_row)
+        excess = (
+            self._cheap.violation(self._log.x[rows])
+            if self._cheap and known_row >= 0
+            else np.zeros(len(rows))
+        )
+        return Round(
+            position, Request(for_all(x), granted, granted), charge, points, excess, rows * 0 - 1, rows
+        )
+
+    def _ask(self, position: Position, runs: Midway) -> Round:
+        if not self.plan.spec.takes_jacobians:
+            position = position._replace(is_jacobians=False)
+        if position.is_jacobians:
+            request, charged = jax.device_get(self._take(_ask_jacobians, position, runs))
+        else:
+            pending = self._pending(self.progress.open) if self.plan.is_steady_state else None
+            request, charged = jax.device_get(self._take(_ask, position, runs, pending))
+        spent = (
+            np.asarray(now - before, np.int32)
+            for now, before in zip(charged[:3], runs.counters, strict=False)
+        )
+        charge, x = Counters(*spent, charged.stopped), request.x[request.wanted]  # type: ignore[call-arg]
+        if not position.is_jacobians:
+            request = request._replace(x=np.array(request.x))
+            request.x[request.wanted] = x = self._repaired(x)
+            return self._round(position, request, charge, x)
+        probes = self._differences.probes(x.astype(np.float64), *self._box).reshape(-1, x.shape[1])
+        # A point that had no call has no values to start from.
+        is_void = self._cheap.violation(self._stated(x)) > 0 if self._cheap else np.zeros(len(x), bool)
+        is_void = np.repeat(is_void, len(self._differences.columns))
+        return self._round(position, request, charge, self._repaired(probes), is_void)
+
+    def _round(
+        self, position: Position, request: Any, charge: Counters, x: np.ndarray, is_void: Any = False
+    ) -> Round:
+        points = self._stated(x)
+        excess = np.where(is_void, np.inf, self._cheap.violation(points) if self._cheap else np.zeros(len(x)))
+        return Round(position, request, charge, points, excess, *self._log.number(points, excess == 0))
+
+    def _pending(self, rounds: Iterable[Round]) -> Proposal:
+        requests = [one.request for one in rounds]
+        rows = _PENDING_ROWS * 2 ** ((max(len(requests), 1) - 1) // _PENDING_ROWS).bit_length()
+        x = np.zeros((*self._shape, rows, self.plan.problem.lower.size), self.plan.dtype) + self._box[
+            0
+        ].astype(self.plan.dtype)
+        wanted = np.zeros(x.shape[:3], bool)
+        for row, request in enumerate(requests):
+            x[:, :, row], wanted[:, :, row] = request.x[:, :, 0], request.wanted[:, :, 0]
+        return Proposal(x, wanted)  # type: ignore[arg-type]
+
+    def _tell(self, one: Round, runs: Midway, rows: np.ndarray, dropped: np.ndarray, complete: int) -> Midway:
+        """The runs after this round. `complete` iterations will then be over, if it ends one."""
+        plan, position, last = self.plan, one.position, self.plan.spec.moves - 1
+        if position.iteration == 0 and not position.is_jacobians:  # the last move, as in the compiled loop
+            position = position._replace(move=last)
+            if plan.spec.takes_jacobians:
+                none = self._ask(Position(0, last), runs)
+                runs = self._tell(none, runs, none.rows, none.rows >= 0, complete)
+        probes = len(self._differences.columns) if position.is_jacobians else 1
+        unpaid = _by_agent(one, dropped.reshape(-1, max(probes, 1)).sum(1) if probes else 0, np.int32)
+        refund = unpaid.sum(-1, np.int32)
+        charge = one.charge._replace(
+            evaluations=one.charge.evaluations - refund, stopped=one.charge.stopped & (refund == 0)
+        )
+        runs = runs._replace(counters=_charged(runs.counters, charge))
+        if position.is_jacobians:
+            return _on_host(self._take(_tell_jacobians, position, runs, *self._jacobians(one, rows, dropped)))
+        asked, values = self._trials(one, rows)
+        asked = asked._replace(granted=asked.granted & (unpaid == 0), wanted=asked.wanted & (unpaid == 0))
+        if plan.is_steady_state:  # a call that was under way when its run ended has been paid for
+            opening = runs.record.counters
+            opening = opening._replace(stopped=np.asarray(opening.stopped) & ~asked.granted[..., 0])
+            runs = runs._replace(record=runs.record._replace(counters=opening))
+        runs = self._take(_tell, position, runs, asked, values)
+        if position.move == last:
+            runs = self._take(_conclude, position, runs)
+            if plan.limits:
+                counters = plan.limited(runs.record, complete, self._deadline)
+                runs = Midway(runs.algorithm, counters, runs.record._replace(counters=counters))
+        return _on_host(runs)
+
+    def _table(self, rows: np.ndarray) -> np.ndarray:
+        return np.hstack(with_limits(self._log.tables(rows), self.plan.problem, "the log has"))
+
+    def _trials(self, one: Round, rows: np.ndarray) -> tuple[Request, Evaluation]:
+        table, asked, sizes = self._table(rows), one.request, self.plan.spec.sizes
+        if self._cheap:
+            table, penalty = stand_ins(table, one.excess, self.plan.problem.signs(sizes.objectives))
+            asked = asked._replace(penalty=_by_agent(one, penalty))
+        return asked, Evaluation(*np.split(_by_agent(one, table), np.cumsum(sizes)[:2], axis=-1))
+
+    def _jacobians(self, one: Round, rows: np.ndarray, dropped: np.ndarray) -> tuple[np.ndarray, ...]:
+        request, table = one.request, self._table(rows)
+        x = request.x[request.wanted].astype(np.float64)
+        probes = self._differences.probes(x, *self._box)
+        at_probes = table.reshape(*probes.shape[:2], table.shape[1])[..., self.plan.spec.sizes.objectives :]
+        jacobians = self._differences.jacobians(x, probes, request.constraints[request.wanted], at_probes)
+        has_failed = np.isnan(table[:, 0]) & ~dropped & (one.excess == 0)
+        failures = _by_agent(one, has_failed.reshape(probes.shape[:2]).sum(1), np.int32)
+        return _by_agent(one, jacobians), request.wanted, failures
+
+    def _repaired(self, x: np.ndarray) -> np.ndarray:
+        """Points of the search box, moved to meet the cheap constraints. Known points stay as they are."""
+        if self._cheap is None or not len(x):
+            return x
+        return np.where(
+            self._earlier.holds(self._stated(x), or_probed=True)[:, None], x, self._cheap.repaired(x)
+        )
+
+    def _stated(self, x: np.ndarray) -> np.ndarray:
+        return self._earlier.restored(as_stated(x, self.plan.problem))
+
+    @functools.cached_property
+    def _inputs(self) -> Inputs:
+        with computing(self.plan.dtype == "float64"):
+            return jax.device_put(self.plan.inputs(np.arange(self.plan.lanes)), self._device)
+
+    def _compiled(self, step: Callable[..., Any], position: Position, *arrays: Any) -> Callable[[], Any]:
+        arguments = self._inputs, np.int32(position.iteration), np.int32(position.move), *arrays
+        leaves, structure = jax.tree.flatten(arguments)
+        with computing(self.plan.dtype == "float64"):
+            shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+            return functools.partial(
+                _compile(self.plan.spec, step, structure, shapes, self._device), *arguments
+            )
+
+    def _take(
+        self, step: Callable[..., Any], position: Position, *arrays: Any, is_aside: bool = False
+    ) -> Any:
+        began = time.perf_counter()
+        if self._compiling and not is_aside:
+            wait([self._compiling])
+        take = self._compiled(step, position, *arrays)
+        self.compile_seconds += time.perf_counter() - began
+        with computing(self.plan.dtype == "float64"):
+            return take()
+
+
+def _charged(counters: Counters, charge: Counters) -> Counters:
+    evaluations, jacobians = counters.evaluations + charge.evaluations, counters.jacobians + charge.jacobians
+    return counters._replace(
+        evaluations=evaluations, jacobians=jacobians, stopped=counters.stopped | charge.stopped
+    )
+
+
+def _on_host(runs: Midway) -> Midway:
+    counters, opening = jax.device_get((runs.counters, runs.record.counters))
+    return Midway(runs.algorithm, counters, runs.record._replace(counters=opening))
+
+
+def _by_agent(one: Round, rows: Any, dtype: Any = None) -> np.ndarray:
+    """A row for each wanted point of a round, spread over (relations, lanes, agents)."""
+    wanted = one.request.wanted
+    whole = np.zeros((*wanted.shape, *np.shape(rows)[1:]), dtype or one.request.x.dtype)
+    with np.errstate(over="ignore"):  # too large for float32 is infinite, and so a failure
+        whole[wanted] = rows
+    return whole
+
+
+def _require_memory(needed: int) -> None:
+    if needed > (free := free_memory(local_devices()[:1])):
+        raise InputError(
+            f"these runs need about {needed / 1e9:,.1f} GB at once, and {free / 1e9:,.1f} GB is free; "
+            "lower seeds or population, or take fewer relations"
+        )
+
+
+# Each of these is compiled on its own, for all runs.
+
+
+def _start(step: Step, runs: None) -> Midway:
+    own, record = step.start()
+    return Midway(own, record.counters, record)
+
+
+def _ask_jacobians(step: Step, runs: Midway) -> tuple[JacobianRequest, Counters]:
+    return step.ask_jacobians(runs.algorithm, runs.counters)
+
+
+def _tell_jacobians(step: Step, runs: Midway, *told: Array) -> Midway:
+    return Midway(*step.tell_jacobians(runs.algorithm, runs.counters, *told), runs.record)
+
+
+def _ask(step: Step, runs: Midway, pending: Proposal | None) -> tuple[Request, Counters]:
+    return dataclasses.replace(step, pending=pending).ask(runs.algorithm, runs.counters)
+
+
+def _tell(step: Step, runs: Midway, asked: Request, values: Evaluation) -> Midway:
+    return Midway(*step.tell(runs.algorithm, runs.counters, asked, values), runs.record)
+
+
+def _conclude(step: Step, runs: Midway) -> Midway:
+    own, record = step.conclude(*runs)
+    return Midway(own, record.counters, record)
+
+
+@functools.lru_cache(maxsize=_STEPS_KEPT)
+def _compile(
+    spec: Spec, step: Callable[..., Any], structure: Any, leaves: tuple, device: Any
+) -> Callable[..., Any]:
+    def all_runs(inputs: Inputs, iteration: Array, move: Array, *arrays: Any) -> Any:
+        def one_run(inputs: Inputs, arrays: tuple) -> Any:
+            opening = spec.initial_counters() if arrays[0] is None else arrays[0].record.counters
+            with spec.scope():
+                return step(Step(spec, inputs, iteration, move, opening), *arrays)
+
+        return over_runs(spec, one_run)(inputs, arrays)
+
+    on = jax.sharding.SingleDeviceSharding(device)
+    shapes = structure.unflatten(jax.ShapeDtypeStruct(*leaf, sharding=on) for leaf in leaves)
+    with compiling_for(device.platform):
+        return compile_tuned(jax.jit(all_runs).lower(*shapes), device.platform)

@@ -48,6 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set", metavar="NAME=VALUE", help="a setting of the algorithm, such as epsilon=0.02", **PAIRS)
     add("--grid", metavar="NAME=a,b", help="values of a setting to compare, in the same batch", **PAIRS)
     add("--option", metavar="NAME=VALUE", help="an option of a benchmark, such as shift=true", **PAIRS)
+    add(
+        "--earlier",
+        action="append",
+        metavar="PATH",
+        help="a black box's earlier results: a folder or a CSV file",
+    )
     add("--out", type=Path, metavar="DIR", help="write the results here, and a checkpoint while it runs")
     add("--force", action="store_true", help="replace earlier results in DIR")
     add("--checkpoint-every", type=float, default=5.0, metavar="SECONDS", help="default: 5")
@@ -62,11 +68,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
+    from ..api import run_plan
     from ..core.plan import make_plan
     from ..problem.registry import load_problem
-    from ..runtime.checkpoint import remove_checkpoint
+    from ..runtime.checkpoint import holding, remove_checkpoint
     from ..runtime.hosts import Hosts
-    from ..runtime.running import run_plan
     from . import run_files
 
     folder = arguments.out
@@ -81,17 +87,25 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
         runs = len(plan.variant_details) * len(plan.seeds)
         print(f"{problem.name}: compiling {runs:,} runs of {plan.algorithm.name}", file=sys.stderr)
     checkpoint = folder and folder / run_files.CHECKPOINT
-    (result,) = run_plan(
-        plan,
-        checkpoint=checkpoint,
-        checkpoint_every=arguments.checkpoint_every,
-        progress=leads and not arguments.quiet,
-    )
-    with Hosts():  # the checkpoint stays until the results are written
-        if leads and painter:
-            run_files.write_run(result, folder, painter)
-    if checkpoint:
-        remove_checkpoint(checkpoint)
+    with contextlib.ExitStack() as stack:
+        with Hosts():
+            if (
+                checkpoint and leads
+            ):  # held until the results are written, which another may have done meanwhile
+                stack.enter_context(holding(checkpoint))
+                run_files.require_free(folder, arguments.force)
+        (result,) = run_plan(
+            plan,
+            checkpoint=checkpoint,
+            checkpoint_every=arguments.checkpoint_every,
+            progress=leads and not arguments.quiet,
+            earlier=arguments.earlier,
+        )
+        with Hosts():  # the checkpoint stays until the results are written
+            if leads and painter:
+                run_files.write_run(result, folder, painter)
+        if checkpoint:
+            remove_checkpoint(checkpoint)
     if leads:
         print(result.summary())
     return 0

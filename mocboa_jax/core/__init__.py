@@ -1,1 +1,1 @@
-"""One run as pure functions, with its budget and history. Nothing here touches a device, file or thread."""
+"""The kernel: one run as pure functions, with its stopping rules. Nothing here touches a device or a file."""

@@ -140,18 +140,8 @@ def checked_dtype(dtype: Any, problem: Space) -> str:
     return name
 
 
-def checked_initial(initial: Any, problem: Space, population: int) -> np.ndarray | None:
-    """A warm start as (points, variables)."""
-    if initial is None:
-        return None
-    points = checked_points("initial", initial, problem)
-    if len(points) > population:
-        raise InputError(f"initial holds {len(points)} points, more than the population of {population}")
-    return points
-
-
-def checked_points(keyword: str, given: Any, problem: Space) -> np.ndarray:
-    """Valid points within the bounds, as (points, variables)."""
+def checked_points(keyword: str, given: Any, problem: Space, is_bounded: bool = True) -> np.ndarray:
+    """Valid points as (points, variables), which must lie within the bounds if `is_bounded`."""
     given = problem.as_numbers(given)
     try:
         points = np.atleast_2d(np.array(given, dtype=np.float64))
@@ -159,7 +149,7 @@ def checked_points(keyword: str, given: Any, problem: Space) -> np.ndarray:
         raise InputError(f"{keyword} must be an array of numbers, of shape (points, variables)") from None
     if points.ndim != 2 or points.shape[1] != problem.lower.size:
         raise InputError(f"{keyword} has shape {np.shape(given)}; expected (points, {problem.lower.size})")
-    outside = ~((points >= problem.lower) & (points <= problem.upper))
+    outside = ~((points >= problem.lower) & (points <= problem.upper) if is_bounded else np.isfinite(points))
     for row, column in np.argwhere(outside | (problem.is_integer & (points != np.round(points)))):
         kind = "a whole number" if column in problem.integer else "a number"
         raise InputError(

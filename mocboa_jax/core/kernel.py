@@ -1,4 +1,8 @@
-"""What a run is made of: its static program, its traced inputs, and its state."""
+"""One run: its static description, its state, and the step that both drivers take.
+
+A step is one move of an algorithm: ask for points, charge the budget, and tell it their values. For a
+JAX problem, `iterate` evaluates the points in between. For a black box, the host does.
+"""
 
 import dataclasses
 from contextlib import AbstractContextManager
@@ -10,16 +14,74 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..algorithms.base import Algorithm
+from ..algorithms.base import Algorithm, JacobianRequest, Proposal, SteadyState, Task
 from ..algorithms.catalogue import assemble
+from ..arrays.batching import in_any_run
+from ..arrays.counting import running_count
+from ..arrays.loops import loop_from
+from ..arrays.picking import into_bounds, side_by_side, with_rows
+from ..arrays.stages import stage
 from ..dominance.relation import Relation
-from ..problem.derivatives import Differences
-from ..problem.evaluation import Sizes
+from ..problem.derivatives import Differences, derivative_of
+from ..problem.evaluation import Evaluation, Sizes
 from ..problem.kinds import Kinds
-from ..problem.population import Population
+from ..problem.population import Population, choose, mark_failures, total_violation
 from ..problem.snapshot import Snapshot
+from ..problem.tracing import TracedFunction
+from .stopping import Budget, Counters, initial_counters, is_running, progress, reopened, schedule
 
 HISTORY_POINTS = 10
+_STREAM_SPACING = np.uint32(0x9E3779B9)  # odd, so keys that share a low word start far apart
+_ROUNDING_STEPS = 16
+
+
+@dataclass(frozen=True)
+class Spec:
+    """All that is static about a run. Equal specs share one compilation."""
+
+    algorithm: Algorithm  # its float settings are placeholders for `Inputs.numbers`
+    relations: tuple[Relation, ...]
+    sizes: Sizes
+    population: int
+    archive: int
+    ignore_constraints: bool
+    kinds: Kinds
+    capacity: int = 0  # see `Task`
+    differences: Differences | None = None  # where Jacobians are taken that way
+    own_code: Snapshot | None = None  # of a user's algorithm and relations
+    function: TracedFunction | None = None  # None where the host evaluates
+    has_limits: bool = False  # whether its counters have a `Monitor`
+    data_per_lane: bool = False  # whether the runs of a batch differ in the problem's data
+
+    def scope(self) -> AbstractContextManager[Any]:
+        """The scope in which to trace a step."""
+        return self.own_code.scope() if self.own_code else jax.default_matmul_precision("highest")
+
+    @property
+    def seen_sizes(self) -> Sizes:
+        return Sizes(self.sizes.objectives, 0, 0) if self.ignore_constraints else self.sizes
+
+    def configured(self, numbers: dict[str, Any]) -> Algorithm:
+        return dataclasses.replace(self.algorithm, **numbers)
+
+    def assembled(self, numbers: dict[str, Any]) -> Algorithm:
+        return assemble(self.configured(numbers), self.seen_sizes, self.population, self.archive)
+
+    @property
+    def moves(self) -> int:
+        """The steps of an iteration; repair adds to the algorithm's own."""
+        return self.assembled({}).moves
+
+    @property
+    def takes_jacobians(self) -> bool:
+        return self.assembled({}).takes_jacobians(self.seen_sizes)
+
+    @property
+    def is_steady_state(self) -> bool:
+        return isinstance(self.algorithm, SteadyState)
+
+    def initial_counters(self) -> Counters:
+        return initial_counters((self.archive, self.sizes.objectives) if self.has_limits else None)
 
 
 class Inputs(NamedTuple):
@@ -35,111 +97,307 @@ class Inputs(NamedTuple):
     is_integer: Any
     signs: Any
     tolerance: Any
-    budget: Any
-    iterations: Any
+    budget: Budget
 
 
 NO_INPUTS: Any = Inputs._make([None] * len(Inputs._fields))
 
 
-class Watch(NamedTuple):
-    """What the host notes of a run that the clock or a stall may end. The run only reads it."""
-
-    clock: Array  # the share of its time that is gone
-    haste: Array  # once it has stalled, the share of its remaining schedule that an iteration covers
-    hasty_since: Array
-    best_f: Array  # (archive, objectives): the front to beat, NaN padded
-    best_violation: Array
-    ending: Array  # why the host has ended it
-
-
-class Ledger(NamedTuple):
-    """What a run has spent."""
-
-    evaluations: Array
-    jacobians: Array
-    failures: Array
-    spent: Array  # the budget has refused a request, or the host has ended the run
-    watch: Watch | None = None
-
-
 class Record(NamedTuple):
-    """What a run has to show; it stops changing when the run ends."""
+    """What a run has to show after its last whole iteration. It stops changing when the run ends."""
 
-    ledger: Ledger
+    counters: Counters
     front: Population
     history: Array  # (10, archive, objectives): the feasible points at each tenth, NaN padded
     history_evaluations: Array  # (10,); 0 where no iteration ended in that tenth
 
 
-class RunState(NamedTuple):
-    search: Any  # the algorithm's own
+class State(NamedTuple):
+    """All that changes in a run. Checkpoints know its arrays by the names of these fields."""
+
+    algorithm: Any
     record: Record
 
 
+class Request(NamedTuple):
+    """The points that a step asks for, inside the box."""
+
+    x: Any
+    granted: Any  # those that the budget has paid for
+    wanted: Any  # those of them to evaluate; the others were no numbers, and have failed
+    penalty: Any = None  # a violation that the host adds
+
+
 @dataclass(frozen=True)
-class Program:
-    """All that is static about a run. Equal programs share one compilation."""
+class Step:
+    """One move of one iteration of one run. Its methods take and return the algorithm's own state."""
 
-    algorithm: Algorithm  # its float settings are placeholders for `Inputs.numbers`
-    relations: tuple[Relation, ...]
-    sizes: Sizes
-    population: int
-    archive: int
-    ignore_constraints: bool
-    kinds: Kinds
-    differences: Differences | None = None  # where Jacobians are taken that way
-    own_code: Snapshot | None = None  # of a user's algorithm and relations
-    is_watched: bool = False  # whether its ledger has a `Watch`
-
-    def scope(self) -> AbstractContextManager[Any]:
-        """The scope in which to trace this program."""
-        return self.own_code.scope() if self.own_code else jax.default_matmul_precision("highest")
+    spec: Spec
+    inputs: Inputs
+    iteration: Array
+    move: Array
+    opening: Counters  # as the iteration began
+    pending: Proposal | None = None  # see `Task`
 
     @property
-    def seen_sizes(self) -> Sizes:
-        return Sizes(self.sizes.objectives, 0, 0) if self.ignore_constraints else self.sizes
-
-    def configured(self, numbers: dict[str, Any]) -> Algorithm:
-        return dataclasses.replace(self.algorithm, **numbers)
-
-    def assembled(self, numbers: dict[str, Any]) -> Algorithm:
-        return assemble(self.configured(numbers), self.seen_sizes, self.population, self.archive)
+    def jacobian_cost(self) -> int:
+        return max(len(self.spec.differences.columns), 1) if self.spec.differences else 1
 
     @property
-    def moves(self) -> int:
-        """Rounds of `ask` and `tell` in an iteration; repair adds to the algorithm's own."""
-        return self.assembled({}).moves
+    def algorithm(self) -> Algorithm:
+        return self.spec.assembled(self.inputs.numbers)
 
     @property
-    def takes_jacobians(self) -> bool:
-        return self.assembled({}).takes_jacobians(self.seen_sizes)
+    def key(self) -> Array:
+        """A run's random numbers depend on its seed and its step alone."""
+        step = self.iteration.astype(np.uint32) * np.uint32(self.spec.moves) + self.move.astype(np.uint32)
+        low, high = self.inputs.seed
+        return jnp.stack([low, high * _STREAM_SPACING + step])
+
+    @property
+    def task(self) -> Task:
+        inputs, spec = self.inputs, self.spec
+        return Task(
+            lower=inputs.lower,
+            upper=inputs.upper,
+            is_integer=inputs.is_integer,
+            tolerance=inputs.tolerance,
+            sizes=spec.seen_sizes,
+            population=spec.population,
+            archive=spec.archive,
+            iteration=self.iteration,
+            move=self.move,
+            progress=schedule(self.opening, self.iteration, inputs.budget),
+            key=self.key,
+            jacobian_cost=self.jacobian_cost,
+            relations=spec.relations,
+            relation=inputs.relation,
+            kinds=spec.kinds,
+            capacity=spec.capacity,
+            pending=self.pending,
+        )
+
+    def unevaluated(self) -> Population:
+        """The first population before it has values."""
+        x = self.inputs.first[:1] if self.spec.is_steady_state else self.inputs.first
+        blank = Evaluation(*(jnp.zeros((len(x), size), x.dtype) for size in self.spec.sizes))
+        return self._population(x, blank).only(jnp.zeros(len(x), bool))
+
+    def start(self) -> State:
+        """The state before anything is evaluated."""
+        own = self.algorithm.init(self.unevaluated(), self.task)
+        front = self._front(own)
+        history = jnp.full((HISTORY_POINTS, *front.f.shape), jnp.nan, front.f.dtype)
+        return State(own, Record(self.opening, front, history, jnp.zeros(HISTORY_POINTS, np.int32)))
+
+    def ask_jacobians(self, own: Any, counters: Counters) -> tuple[JacobianRequest, Counters]:
+        """The points whose Jacobian the budget grants."""
+        request = self.algorithm.ask_jacobian(own, self.task)
+        # With no variable to probe there is nothing to learn, and nothing to pay.
+        can_learn = not self.spec.differences or bool(self.spec.differences.columns)
+        wanted = request.wanted & (self.iteration > 0) & can_learn
+        granted, counters = self._charge(counters, wanted, self.jacobian_cost)
+        counters = counters._replace(jacobians=counters.jacobians + granted.sum(dtype=np.int32))
+        return request._replace(wanted=granted), counters
+
+    def tell_jacobians(
+        self, own: Any, counters: Counters, jacobian: Array, granted: Array, failures: Array | int
+    ) -> tuple[Any, Counters]:
+        """Tell the Jacobians. `failures` counts, for each point, its finite differences that failed."""
+        jacobian = jnp.where(granted[:, None, None], jacobian, 0)
+        failed = jnp.where(granted, failures, 0).sum(dtype=np.int32)
+        counters = counters._replace(failures=counters.failures + failed)
+        return self.algorithm.tell_jacobian(own, jacobian, granted, self.task), counters
+
+    @stage("moves")
+    def ask(self, own: Any, counters: Counters) -> tuple[Request, Counters]:
+        """The points to evaluate next, and which of them the budget grants."""
+        inputs, is_first = self.inputs, self.iteration == 0
+        if self.spec.is_steady_state:
+            x, wanted = self._next_point(own)
+            granted, counters = self._charge(counters, wanted, 1)
+            usable = granted & ~jnp.isnan(x).any(1)
+            return Request(into_bounds(x, inputs.lower, inputs.upper), granted, usable), counters
+        asked = self.algorithm.ask(own, self.key, self.task)
+        x, wanted = asked if isinstance(asked, Proposal) else (asked, jnp.ones(len(inputs.first), bool))
+        granted, counters = self._charge(counters, wanted | is_first, 1)
+        # Our own moves make no NaN, and are spared the test.
+        usable = granted & (is_first | ~jnp.isnan(x).any(1)) if self.spec.own_code else granted
+        x = into_bounds(jnp.where(is_first, inputs.first, x), inputs.lower, inputs.upper)
+        return Request(x, granted, usable), counters
+
+    @stage("acceptance")
+    def tell(self, own: Any, counters: Counters, asked: Request, values: Evaluation) -> tuple[Any, Counters]:
+        """Tell the values of the points that were `asked` for, and count those that failed."""
+        trials = self._population(asked.x, values)
+        if asked.penalty is not None:
+            trials = trials._replace(violation=trials.violation + asked.penalty)
+        trials = trials.only(asked.wanted)
+        failed = (asked.granted & jnp.isinf(trials.violation)).sum(dtype=np.int32)
+        told = self.algorithm.tell(own, trials, self.task)
+        if self.spec.is_steady_state:  # it would take a point that had no evaluation for a failure
+            told = choose(asked.wanted[0], told, own)
+        return told, counters._replace(failures=counters.failures + failed)
+
+    def conclude(self, own: Any, counters: Counters, record: Record) -> State:
+        """End the iteration. A run that had ended before it keeps its record."""
+        own, budget = self.algorithm.conclude(own, self.task), self.inputs.budget
+        running = is_running(self.opening, self.iteration, budget)
+        front = choose(running, self._front(own), record.front)
+        # Each tenth keeps the last front that was reached within it.
+        tenth = jnp.ceil(progress(counters, self.iteration, budget) * HISTORY_POINTS - 1e-6) - 1
+        is_now = running & (jnp.arange(HISTORY_POINTS) == jnp.maximum(tenth, 0).astype(int))
+        feasible = front.violation == 0
+        if front.ignored_violation is not None:
+            feasible &= front.ignored_violation == 0
+        history = with_rows(record.history, is_now, jnp.where(feasible[:, None], front.f, jnp.nan))
+        counts = jnp.where(is_now, counters.evaluations, record.history_evaluations)
+        return State(own, Record(counters, front, history, counts))
+
+    def _next_point(self, own: Any) -> Proposal:
+        """A steady-state run takes its first population a row at a time, and then asks its algorithm."""
+        first = self.inputs.first
+
+        def sampled() -> Proposal:
+            row = jnp.minimum(self.iteration, len(first) - 1)
+            is_new = first_occurrences(decoded(first, self.spec.kinds, self.inputs))
+            return Proposal(first[row][None], is_new[row][None])
+
+        def proposed() -> Proposal:
+            x, wanted = self.algorithm.ask(own, self.key, self.task)
+            return Proposal(x.astype(first.dtype), wanted)
+
+        return jax.lax.cond(self.iteration < len(first), sampled, proposed)
+
+    def _front(self, own: Any) -> Population:
+        return self.algorithm.front(own)._replace(constraints=None)
+
+    def _charge(self, counters: Counters, wanted: Array, cost: Any) -> tuple[Array, Counters]:
+        wanted &= is_running(self.opening, self.iteration, self.inputs.budget)
+        place = running_count(wanted)
+        affordable = (self.inputs.budget.evaluations - counters.evaluations) // cost
+        evaluations = counters.evaluations + cost * jnp.minimum(place[-1], affordable)
+        stopped = counters.stopped | (place[-1] > affordable)
+        return wanted & (place <= affordable), counters._replace(evaluations=evaluations, stopped=stopped)
+
+    def _population(self, x: Array, values: Evaluation) -> Population:
+        f = values.f * self.inputs.signs[None, :]
+        violation = total_violation(values.g, values.h, self.inputs.tolerance)
+        if self.spec.ignore_constraints:
+            return Population(x, *mark_failures(f, jnp.zeros_like(violation)), ignored_violation=violation)
+        is_modelled = self.spec.is_steady_state and any(self.spec.sizes[1:])
+        constraints = side_by_side(values.g, values.h) if is_modelled or self.spec.takes_jacobians else None
+        return Population(x, *mark_failures(f, violation), constraints=constraints)
 
 
-def empty_ledger(program: Program) -> Ledger:
+def start(spec: Spec, inputs: Inputs) -> State:
+    """The state before iteration 0, which evaluates the first population."""
     zero = jnp.zeros((), np.int32)
-    ledger = Ledger(zero, zero, zero, jnp.zeros((), bool))
-    if not program.is_watched:
-        return ledger
-    nothing = jnp.full((program.archive, program.sizes.objectives), jnp.nan, float)
-    none, infinite = jnp.zeros((), float), jnp.full((), jnp.inf, float)
-    return ledger._replace(watch=Watch(none, none, zero, nothing, infinite, zero))
+    with spec.scope():
+        return Step(spec, inputs, zero, zero, spec.initial_counters()).start()
 
 
-def is_running(ledger: Ledger, iteration: Array | int, inputs: Inputs) -> Array:
-    return ~ledger.spent & (ledger.evaluations < inputs.budget) & (iteration <= inputs.iterations)
+def iterate(spec: Spec, inputs: Inputs, iteration: Array, state: State) -> State:
+    """One iteration on a JAX problem. A run that has ended keeps its record."""
+    opening, last = state.record.counters, jnp.asarray(spec.moves - 1, np.int32)
+    function: Any = spec.function
+
+    @stage("evaluation")
+    def evaluate(x: Array) -> Evaluation:
+        return function.call_rows(decoded(x, spec.kinds, inputs), inputs.data)
+
+    @jax.jit
+    def take_step(move: Array, carry: tuple[Any, Counters]) -> tuple[Any, Counters]:
+        step, (own, counters) = Step(spec, inputs, iteration, move, opening), carry
+        if spec.takes_jacobians:
+            request, counters = step.ask_jacobians(own, counters)
+            jacobians, failures = constraint_jacobians(
+                function, spec.kinds, spec.differences, request, inputs
+            )
+            own, counters = step.tell_jacobians(own, counters, jacobians, request.wanted, failures)
+        asked, counters = step.ask(own, counters)
+        return step.tell(own, counters, asked, evaluate(asked.x))
+
+    with spec.scope():
+        # The first population is the last move of iteration 0, so the problem is compiled once.
+        if spec.moves == 1:
+            own, counters = take_step(last, (state.algorithm, opening))
+        else:
+            first = jnp.where(iteration == 0, last, 0)
+            own, counters = loop_from(first, spec.moves, take_step, (state.algorithm, opening))
+        return Step(spec, inputs, iteration, last, opening).conclude(own, counters, state.record)
 
 
-def progress(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
-    """The share of the evaluations, of the iterations or of the time that is gone, whichever is largest."""
-    used = ledger.evaluations.astype(float) / inputs.budget.astype(float)
-    share = jnp.minimum(1, jnp.maximum(used, iteration.astype(float) / jnp.maximum(inputs.iterations, 1)))
-    return jnp.maximum(share, ledger.watch.clock) if ledger.watch else share
+def advance(spec: Spec, inputs: Inputs, iteration: Array, state: State, until: Any) -> tuple[Array, State]:
+    """Iterate from `iteration` to before `until`, or until every run of the batch has ended."""
+    # Batching one traced program is much quicker than tracing each of its steps under `vmap`.
+    traced = jax.jit(lambda *arguments: iterate(spec, *arguments))
+
+    def unfinished(carry: tuple[Array, State]) -> Array:
+        iteration, state = carry
+        return in_any_run((iteration < until) & is_running(state.record.counters, iteration, inputs.budget))
+
+    return jax.lax.while_loop(
+        unfinished, lambda carry: (carry[0] + 1, traced(inputs, *carry)), (iteration, state)
+    )
 
 
-def schedule(ledger: Ledger, iteration: Array, inputs: Inputs) -> Array:
-    """t/T for an algorithm: `progress`, except that a run which has stalled hurries to the end."""
-    share, watch = progress(ledger, iteration, inputs), ledger.watch
-    if watch is None:
-        return share
-    return share + (1 - share) * jnp.minimum((iteration - watch.hasty_since + 1) * watch.haste, 1)
+def decoded(x: Array, kinds: Kinds, inputs: Inputs) -> Array:
+    return kinds.decode(x, inputs.lower, inputs.upper, inputs.is_integer)
+
+
+@stage("evaluation")
+def constraint_jacobians(
+    function: TracedFunction,
+    kinds: Kinds,
+    differences: Differences | None,
+    request: JacobianRequest,
+    inputs: Inputs,
+) -> tuple[Array, Any]:
+    """The constraints' Jacobians in the search box, and how many of the evaluations for each have failed."""
+    x, derivative = decoded(request.x, kinds, inputs), derivative_of(function, "gh")
+    if differences is None:
+        jacobians = jax.vmap(derivative.jacobian, (0, None))(x, inputs.data)
+        if kinds.logs:  # the search holds the logarithm
+            jacobians *= jnp.where(kinds.is_log(x.shape[1]), x, 1)[:, None, :]
+        return jnp.where(inputs.is_integer, 0, jacobians), 0
+    probes = differences.probes(request.x, inputs.lower, inputs.upper)
+    values = jax.vmap(jax.vmap(derivative.values, (0, None)), (0, None))(
+        decoded(probes, kinds, inputs), inputs.data
+    )
+    failures = jnp.isnan(values).any(2).sum(1, np.int32)
+    return differences.jacobians(request.x, probes, request.constraints, values), failures
+
+
+def under_larger_budget(record: Record, shares: np.ndarray) -> Record:
+    """Host records as they go on. `shares` says how much of the new budget each tenth of the old had used."""
+    history, counts = np.full_like(record.history, np.nan), np.zeros_like(record.history_evaluations)
+    tenths = np.clip(np.ceil(shares * HISTORY_POINTS - 1e-6).astype(int) - 1, 0, HISTORY_POINTS - 1)
+    for old in range(HISTORY_POINTS):
+        runs = np.nonzero(record.history_evaluations[..., old])
+        place = (*runs, np.broadcast_to(tenths, counts.shape)[(*runs, old)])
+        history[place], counts[place] = record.history[(*runs, old)], record.history_evaluations[(*runs, old)]
+    return Record(reopened(record.counters), record.front, history, counts)  # type: ignore[arg-type]
+
+
+# The two below take NumPy's arrays as well as JAX's, since both a driver and `Search` need them.
+
+
+def first_occurrences(points: Any) -> Any:
+    """A mask of the rows of (.., points, variables) that repeat no row before them."""
+    is_equal = (points[..., :, None, :] == points[..., None, :, :]).all(-1)
+    return ~(is_equal & np.tri(points.shape[-2], k=-1, dtype=bool)).any(-1)
+
+
+def without_rounding_noise(f: Any) -> Any:
+    """(.., points, objectives), with values that differ by the rounding of float64 alone made equal.
+
+    A point that leads only by such a difference may be dominated when it is evaluated on its own.
+    """
+    numpy, order = f.__array_namespace__(), f.argsort(axis=-2)
+    ordered = numpy.take_along_axis(f, order, -2)
+    steps = _ROUNDING_STEPS * float(np.finfo(np.float64).eps / np.finfo(f.dtype).eps)
+    with np.errstate(invalid="ignore"):  # infinity, in unused rows
+        is_new = ~(numpy.diff(ordered, axis=-2, prepend=-np.inf) <= steps * numpy.spacing(abs(ordered)))
+    first = numpy.maximum.accumulate(is_new * np.arange(f.shape[-2], dtype=np.int32)[:, None], axis=-2)
+    return numpy.take_along_axis(numpy.take_along_axis(ordered, first, -2), order.argsort(axis=-2), -2)

@@ -1,4 +1,4 @@
-"""Tracing a user's algorithm or relation on its own, which names any slip and identifies the code."""
+"""Tracing a user's algorithm or relation on its own, which names any mistake and identifies the code."""
 
 import functools
 from collections.abc import Callable
@@ -18,8 +18,8 @@ from ..problem.fingerprint import Fingerprint, fingerprint_of
 from ..problem.population import Population
 from ..problem.snapshot import Snapshot
 from ..problem.tracing import explained
-from .kernel import Inputs, Program, empty_ledger
-from .turn import Turn
+from .kernel import Inputs, Spec, Step
+from .stopping import Budget
 
 
 def own_parts(algorithm: Algorithm, relations: tuple[Relation, ...]) -> list[Any]:
@@ -28,14 +28,14 @@ def own_parts(algorithm: Algorithm, relations: tuple[Relation, ...]) -> list[Any
     return own if type(algorithm) in ALGORITHMS.values() else [algorithm, *own]
 
 
-def own_code_of(program: Program, numbers: tuple[str, ...], variables: int, dtype: str) -> Snapshot | None:
+def own_code_of(spec: Spec, numbers: tuple[str, ...], variables: int, dtype: str) -> Snapshot | None:
     """None where all code is ours. It is traced again unless nothing that it reads has changed."""
-    if not (parts := own_parts(program.algorithm, program.relations)):
+    if not (parts := own_parts(spec.algorithm, spec.relations)):
         return None
-    reach = fingerprint_of(*parts)
-    kept = _slot(program, numbers, variables, dtype)
-    if not (kept and kept[0].is_current(reach)):
-        kept[:] = [_snapshot(program, parts, reach, numbers, variables, dtype)]
+    fingerprint = fingerprint_of(*parts)
+    kept = _slot(spec, numbers, variables, dtype)
+    if not (kept and kept[0].is_current(fingerprint)):
+        kept[:] = [_snapshot(spec, parts, fingerprint, numbers, variables, dtype)]
     return kept[0]
 
 
@@ -45,9 +45,9 @@ def _slot(*key: Any) -> list[Snapshot]:
 
 
 def _snapshot(
-    program: Program,
+    spec: Spec,
     parts: list[Any],
-    reach: Fingerprint,
+    fingerprint: Fingerprint,
     numbers: tuple[str, ...],
     variables: int,
     dtype: str,
@@ -56,37 +56,36 @@ def _snapshot(
         return jax.ShapeDtypeStruct(shape, kind)
 
     def try_all(inputs: Inputs, iteration: jax.Array, move: jax.Array) -> list[Any]:
-        turn = Turn(program, inputs, iteration, move, empty_ledger(program))
-        relations = [
-            _try_relation(one, program, inputs.tolerance) for one in parts if isinstance(one, Relation)
-        ]
-        return [relations, _try_algorithm(turn) if parts[0] is program.algorithm else None]
+        step = Step(spec, inputs, iteration, move, spec.initial_counters())
+        relations = [_try_relation(one, spec, inputs.tolerance) for one in parts if isinstance(one, Relation)]
+        return [relations, _try_algorithm(step) if parts[0] is spec.algorithm else None]
 
     count, box = blank(kind=np.int32), blank(variables)
     inputs = Inputs(
         relation=count,
         seed=blank(2, kind=np.uint32),
-        first=blank(program.population, variables),
+        first=blank(spec.population, variables),
         numbers=dict.fromkeys(numbers, blank()),
         data=None,
         lower=box,
         upper=box,
         is_integer=blank(variables, kind=bool),
-        signs=blank(program.sizes.objectives),
+        signs=blank(spec.sizes.objectives),
         tolerance=blank(),
-        budget=count,
-        iterations=count,
+        budget=Budget(count, count),
     )
     with computing(dtype == "float64"):
         name = " or ".join(part.name for part in parts)
-        return Snapshot(lambda: jax.make_jaxpr(lambda *a: try_all(*a))(inputs, count, count), reach, name)
+        return Snapshot(
+            lambda: jax.make_jaxpr(lambda *a: try_all(*a))(inputs, count, count), fingerprint, name
+        )
 
 
-def _try_relation(relation: Relation, program: Program, number: jax.Array) -> Any:
-    f = jnp.full((program.archive + program.population, program.sizes.objectives), number)
-    printed = getattr(program.algorithm, "printed_boxes", False)
+def _try_relation(relation: Relation, spec: Spec, number: jax.Array) -> Any:
+    f = jnp.full((spec.archive + spec.population, spec.sizes.objectives), number)
+    printed = getattr(spec.algorithm, "printed_boxes", False)
     # Each field is another value, so that the trace shows which of them are read.
-    candidates = Candidates(f, f + 1, f[:, 0] > 0, number + 2, number + 3, program.archive, printed)
+    candidates = Candidates(f, f + 1, f[:, 0] > 0, number + 2, number + 3, spec.archive, printed)
     mask = _called(f"relation {relation.name}", relation.survivors, candidates)
     if (getattr(mask, "shape", None), getattr(mask, "dtype", None)) != (candidates.mask.shape, bool):
         raise InputError(
@@ -95,10 +94,11 @@ def _try_relation(relation: Relation, program: Program, number: jax.Array) -> An
     return mask
 
 
-def _try_algorithm(turn: Turn) -> list[Any]:
-    algorithm, task = turn.program.configured(turn.inputs.numbers), turn.task
-    first = turn.unevaluated()
-    if not algorithm.takes_jacobians(task.sizes):
+def _try_algorithm(step: Step) -> list[Any]:
+    algorithm, task = step.spec.configured(step.inputs.numbers), step.task
+    first = step.unevaluated()
+    takes_jacobians = algorithm.takes_jacobians(task.sizes)
+    if not (takes_jacobians or step.spec.is_steady_state):
         first = first._replace(constraints=None)
 
     returned: list[Any] = [algorithm.moves, algorithm.keeps_archive, algorithm.uses_relations]
@@ -119,7 +119,7 @@ def _try_algorithm(turn: Turn) -> list[Any]:
                 f"expected a state like the one it was given, {_kind(state)}"
             )
     _require_front(call("front", state), algorithm, task)
-    if first.constraints is not None:
+    if takes_jacobians and first.constraints is not None:
         request = call("ask_jacobian", state, task)
         call(
             "tell_jacobian", state, request.constraints[:, :, None] * request.x[:, None], request.wanted, task

@@ -9,20 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..algorithms.settings import checked_setting, is_within_limits, setting_fields
 from ..arrays.comparison import compare, undominated
 from ..arrays.fusion import sealed
 from ..arrays.shards import on_each_shard
-from ..errors import InputError
+from ..errors import InputError, unknown_name, whole_number
 from ..operators.pcg import traced_uniforms
+from ..problem.data import data_like
 from ..problem.kinds import as_stated
 from ..problem.population import Population, choose
 from ..problem.problem import Problem
-from . import arguments
-from .kernel import Inputs, RunState, is_running
-from .rounding import without_rounding_noise
-from .run import Run
-from .setup import MAX_EVALUATIONS, Setup, make_setup
-from .starting import run_inputs
+from . import arguments, kernel
+from .kernel import Inputs, Spec, State, without_rounding_noise
+from .plan import MAX_EVALUATIONS, Plan, make_plan
+from .stopping import is_running
 
 _OF_MINIMIZE_ALONE = {
     "seeds": "give each seed to init, under jax.vmap",
@@ -43,17 +43,17 @@ class SearchState(NamedTuple):
 
     inputs: Inputs
     next_iteration: Array
-    run: RunState
+    run: State
 
     @property
     def evaluations(self) -> Array:
         """How many have been counted so far, Jacobians included."""
-        return self.run.record.ledger.evaluations
+        return self.run.record.counters.evaluations
 
     @property
     def done(self) -> Array:
         """Whether the budget is spent."""
-        return ~is_running(self.run.record.ledger, self.next_iteration, self.inputs)
+        return ~is_running(self.run.record.counters, self.next_iteration, self.inputs.budget)
 
 
 class Search:
@@ -81,7 +81,7 @@ class Search:
                 "Search takes a Problem written in JAX; give a black box to minimize or Optimizer"
             )
         self._keywords = keywords
-        _ = self._setup("float64").run  # finds any mistake now
+        self._plan("float64")  # finds any mistake now
 
     def init(self, seed: Any, relation: Any = 0, *, data: Any = None, **settings: Any) -> SearchState:
         """The state once the first population has been evaluated. Every argument may be traced.
@@ -92,18 +92,18 @@ class Search:
             data: in place of the problem's own, with the same shapes.
             settings: other values of the algorithm's float settings.
         """
-        setup = self._setup()
-        inputs = run_inputs(setup, seed, relation, data, settings)
-        uniform = _first_uniforms(inputs.seed, (setup.population, len(inputs.lower)))
-        return _compiled(_init, setup.run)(inputs._replace(first=setup.first_population(uniform)))
+        plan = self._plan()
+        inputs = _run_inputs(plan, seed, relation, data, settings)
+        uniform = _first_uniforms(inputs.seed, (plan.population, len(inputs.lower)))
+        return _compiled(_init, plan.spec)(inputs._replace(first=plan.first_population(uniform)))
 
     def step(self, state: SearchState) -> SearchState:
         """The state after one more iteration. With the budget spent, it changes nothing."""
-        return _compiled(_step, self._setup_of(state).run)(state)
+        return _compiled(_step, self._plan_of(state).spec)(state)
 
     def run(self, state: SearchState) -> SearchState:
         """The state at the end of the budget."""
-        return _compiled(_run, self._setup_of(state).run)(state)
+        return _compiled(_run, self._plan_of(state).spec)(state)
 
     def front(self, state: SearchState) -> Population:
         """The feasible, distinct, non-dominated points so far, in the problem's own signs.
@@ -111,48 +111,50 @@ class Search:
         They come first, by their first objective from best to worst. The other rows have infinite
         objectives and violation.
         """
-        setup = self._setup_of(state)
+        plan = self._plan_of(state)
         front = on_each_shard(_front)(state.run.record.front)
-        return Population(as_stated(front.x, setup.problem), front.f * state.inputs.signs, front.violation)
+        return Population(as_stated(front.x, plan.problem), front.f * state.inputs.signs, front.violation)
 
-    def _setup(self, dtype: str | None = None) -> Setup:
+    def _plan(self, dtype: str | None = None) -> Plan:
         """Made afresh, since the precision or what the user's code reads may have changed."""
-        return make_setup(*self._arguments, (), dtype=dtype or jnp.result_type(float).name, **self._keywords)
+        return make_plan(
+            *self._arguments, "Search", seeds=1, dtype=dtype or jnp.result_type(float).name, **self._keywords
+        )
 
-    def _setup_of(self, state: SearchState) -> Setup:
+    def _plan_of(self, state: SearchState) -> Plan:
         if not isinstance(state, SearchState):
             raise InputError(f"expected the state that init returns, got a {type(state).__name__}")
-        setup, first = self._setup(), state.inputs.first
+        plan, first = self._plan(), state.inputs.first
         if first.ndim > 2:
             raise InputError("this state holds a batch of runs; call the method under jax.vmap, as init was")
-        if first.dtype != setup.dtype:
+        if first.dtype != plan.dtype:
             raise InputError(f"this state is in {first.dtype}, and jax_enable_x64 has changed since init")
-        if first.shape != (setup.population, setup.problem.lower.size):
+        if first.shape != (plan.population, plan.problem.lower.size):
             raise InputError(f"this state is of another Search: its population has shape {first.shape}")
-        return setup
+        return plan
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(function: Callable[..., SearchState], run: Run) -> Callable[..., SearchState]:
-    return on_each_shard(jax.jit(functools.partial(function, run)))
+def _compiled(function: Callable[..., SearchState], spec: Spec) -> Callable[..., SearchState]:
+    return on_each_shard(jax.jit(functools.partial(function, spec)))
 
 
 def _first_uniforms(seed: Array, shape: tuple[int, int]) -> Array:
     return on_each_shard(lambda seed: jax.jit(traced_uniforms, static_argnums=1)(seed, shape))(seed)
 
 
-def _init(run: Run, inputs: Inputs) -> SearchState:
+def _init(spec: Spec, inputs: Inputs) -> SearchState:
     zero, inputs = jnp.zeros((), np.int32), sealed(inputs)
-    return SearchState(inputs, zero + 1, run.iterate(inputs, zero, run.start(inputs)))
+    return SearchState(inputs, zero + 1, kernel.iterate(spec, inputs, zero, kernel.start(spec, inputs)))
 
 
-def _step(run: Run, state: SearchState) -> SearchState:
+def _step(spec: Spec, state: SearchState) -> SearchState:
     inputs, iteration, _ = state
-    return SearchState(inputs, *choose(state.done, state[1:], (iteration + 1, run.iterate(*state))))
+    return SearchState(inputs, *choose(state.done, state[1:], (iteration + 1, kernel.iterate(spec, *state))))
 
 
-def _run(run: Run, state: SearchState) -> SearchState:
-    return SearchState(state.inputs, *run.advance(*state, MAX_EVALUATIONS + 1))
+def _run(spec: Spec, state: SearchState) -> SearchState:
+    return SearchState(state.inputs, *kernel.advance(spec, *state, MAX_EVALUATIONS + 1))
 
 
 @jax.jit
@@ -162,3 +164,88 @@ def _front(points: Population) -> Population:
     violation = points.violation if points.ignored_violation is None else points.ignored_violation
     order = jnp.lexsort((*f.T[::-1], ~members))
     return Population(points.x, points.f, violation).only(members).take(order)
+
+
+def _run_inputs(plan: Plan, seed: Any, relation: Any, data: Any, settings: dict[str, Any]) -> Inputs:
+    """A traced value that is out of range cannot raise. It gives the run no budget, and so an empty front."""
+    inputs = plan.shared_inputs()
+    relation = _checked_relation(relation, plan)
+    is_valid = (relation >= 0) & (relation < len(inputs.relation))
+    fields, numbers = setting_fields(plan.algorithm), dict(inputs.numbers)
+    for name, value in settings.items():
+        if name in fields and name not in numbers:
+            raise InputError(f"{name} changes the compiled program, so give it to Search and not to init")
+        if name not in numbers:
+            raise unknown_name(f"float setting of {plan.algorithm.name}", name, [*numbers, "data"])
+        if _is_traced(value):
+            is_valid &= is_within_limits(fields[name], _scalar(name, value))
+        else:
+            value = np.array(checked_setting(fields[name], value), float)
+        numbers[name] = jnp.asarray(value, plan.dtype)
+    if data is not None and inputs.data is None:
+        raise InputError("init was given data, and the problem has none; make it with data=one_example")
+    numbers, data = _without_gradient(
+        (numbers, inputs.data if data is None else data_like(inputs.data, data))
+    )
+    return inputs._replace(
+        relation=jnp.asarray(inputs.relation)[relation],
+        seed=_seed_words(seed),
+        numbers=numbers,
+        data=data,
+        budget=inputs.budget._replace(evaluations=jnp.where(is_valid, inputs.budget.evaluations, 0)),
+    )
+
+
+def _is_traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def _scalar(name: str, value: Array, kind: Any = np.number) -> Array:
+    if value.shape or not jnp.issubdtype(value.dtype, kind):
+        wanted = "whole number" if kind is np.integer else "number"
+        raise InputError(
+            f"{name} must be one {wanted}, got {value.dtype}{list(value.shape)}; batch with jax.vmap"
+        )
+    return value
+
+
+def _checked_relation(relation: Any, plan: Plan) -> Any:
+    names = [one.name for one in plan.relations]
+    if isinstance(relation, str):
+        if relation not in names:
+            raise unknown_name(f"relation of this {plan.algorithm.name}", relation, names)
+        return names.index(relation)
+    if not isinstance(relation, jax.Array | np.ndarray):
+        return whole_number("relation", relation, 0, max(len(names) - 1, 0))
+    _scalar("relation", relation, np.integer)  # type: ignore[arg-type]
+    return relation if _is_traced(relation) else _checked_relation(relation.item(), plan)
+
+
+def _seed_words(seed: Any) -> Array:
+    """The low and the high word. `jax.random.key(7)` holds those of the seed 7."""
+    if isinstance(seed, jax.Array) and jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        if seed.shape:
+            raise InputError(f"seed must be one key, got {seed.size}; batch with jax.vmap")
+        words = jax.random.key_data(seed)
+        return words[::-1] if len(words) == 2 else jax.random.bits(seed, (2,), np.uint32)
+    if not isinstance(seed, jax.Array | np.ndarray):
+        return jnp.asarray(np.array([whole_number("seed", seed, 0, 2**32 - 1), 0], np.uint32))
+    if (seed.shape, seed.dtype) == ((2,), np.uint32):  # of `jax.random.PRNGKey`
+        return jnp.asarray(seed)[::-1]
+    _scalar("seed", seed, np.integer)  # type: ignore[arg-type]
+    if not _is_traced(seed):
+        return _seed_words(seed.item())
+    return jnp.stack([seed, seed >> 32 if seed.dtype.itemsize == 8 else 0 * seed]).astype(np.uint32)
+
+
+@jax.custom_jvp
+def _without_gradient(values: Any) -> Any:
+    return values
+
+
+@_without_gradient.defjvp
+def _(values: Any, tangents: Any) -> Any:
+    raise InputError(
+        "a search has no useful derivative; put jax.lax.stop_gradient on what you give to init, and "
+        "differentiate your function at the points that it returns"
+    )

@@ -1,16 +1,31 @@
-"""Ending runs by the clock or by a stall. The host decides between iterations, and writes in each ledger."""
+"""Every way in which a run ends: its budget, a deadline, a stall, or a callback.
+
+The budget is tested inside the compiled step. The other rules are applied by the host between two
+iterations, in `apply_limits`, which both drivers call. A new rule needs a member of `Ending`, a branch
+in that function, and its keyword in `LIMITS`.
+"""
 
 import enum
+import math
+import numbers
 import time
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from ..errors import InputError
 from ..indicators.scores import relative_hv_of_each, shared_frame
-from .kernel import Inputs, Ledger, Record, is_running
+from ..problem.population import Population
 
-_LEAST_WINDOW = 10  # iterations between two checks for a stall
+# The keywords that end a run early: the number that each must stay below, and how an error says so.
+LIMITS = {
+    "seconds": (math.inf, "a finite number above 0"),
+    "stall": (1, "a share between 0 and 1, such as 1e-3"),
+}
+STALL_WINDOW = 10  # the fewest iterations between two checks for a stall
 
 
 class Ending(enum.IntEnum):
@@ -23,7 +38,73 @@ class Ending(enum.IntEnum):
     RUNNING = 4
 
 
-class Allowance(NamedTuple):
+class Budget(NamedTuple):
+    """The most that a run may spend. Both numbers are traced."""
+
+    evaluations: Any
+    iterations: Any
+
+
+class Monitor(NamedTuple):
+    """What the host notes of a run that has `LIMITS`. The compiled step only reads it."""
+
+    time_share: Array  # of its time that is gone
+    speedup: Array  # once it has stalled, the share of its remaining schedule that an iteration covers
+    stalled_at: Array  # that iteration
+    best_f: Array  # (archive, objectives): the front to beat, NaN padded
+    best_violation: Array
+    ending: Array
+
+
+class Counters(NamedTuple):
+    """What a run has spent."""
+
+    evaluations: Any
+    jacobians: Any
+    failures: Any
+    stopped: Any  # the budget has refused a request, or the host has ended the run
+    monitor: Monitor | None = None
+
+
+def initial_counters(front_shape: tuple[int, int] | None) -> Counters:
+    """The counters of a run that has not begun. Given the shape of its front, they have a `Monitor`."""
+    zero = jnp.zeros((), np.int32)
+    counters = Counters(zero, zero, zero, jnp.zeros((), bool))
+    if front_shape is None:
+        return counters
+    nothing = jnp.full(front_shape, jnp.nan, float)
+    none, infinite = jnp.zeros((), float), jnp.full((), jnp.inf, float)
+    return counters._replace(monitor=Monitor(none, none, zero, nothing, infinite, zero))
+
+
+def is_running(counters: Counters, iteration: Array | int, budget: Budget) -> Array:
+    return ~counters.stopped & (counters.evaluations < budget.evaluations) & (iteration <= budget.iterations)
+
+
+def progress(counters: Counters, iteration: Array, budget: Budget) -> Array:
+    """The share of the evaluations, of the iterations or of the time that is gone, whichever is largest."""
+    used = counters.evaluations.astype(float) / budget.evaluations.astype(float)
+    share = jnp.minimum(1, jnp.maximum(used, iteration.astype(float) / jnp.maximum(budget.iterations, 1)))
+    return jnp.maximum(share, counters.monitor.time_share) if counters.monitor else share
+
+
+def schedule(counters: Counters, iteration: Array, budget: Budget) -> Array:
+    """t/T for an algorithm: `progress`, except that a run which has stalled hurries to the end."""
+    share, monitor = progress(counters, iteration, budget), counters.monitor
+    if monitor is None:
+        return share
+    return share + (1 - share) * jnp.minimum((iteration - monitor.stalled_at + 1) * monitor.speedup, 1)
+
+
+def checked_limit(name: str, given: Any) -> float:
+    """The value of one of the `LIMITS`."""
+    highest, wanted = LIMITS[name]
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not 0 < float(given) < highest:
+        raise InputError(f"{name} must be {wanted}, got {given!r:.60}")
+    return float(given)
+
+
+class Deadline(NamedTuple):
     """The time that some runs have, on `time.monotonic`, and the share of their schedule that lies before."""
 
     begins: float
@@ -31,8 +112,8 @@ class Allowance(NamedTuple):
     gone: float = 0.0
 
     @classmethod
-    def of_call(cls, seconds: float | None, began: float, spent: float) -> "Allowance | None":
-        """Of a call that goes on from a checkpoint on which earlier ones have `spent` some seconds."""
+    def of_call(cls, seconds: float | None, began: float, spent: float) -> "Deadline | None":
+        """The deadline of a call that resumes a checkpoint on which earlier ones have `spent` seconds."""
         return None if seconds is None else cls(began - spent, began - spent + seconds)
 
     @property
@@ -44,43 +125,50 @@ class Allowance(NamedTuple):
         left = self.left
         return 1 - (1 - self.gone) * left / (self.ends - self.begins) if left else 1.0
 
-    def part(self, share: float) -> "Allowance":
-        """This share of the time that is left, from now on."""
+    def part(self, share: float) -> "Deadline":
+        """The deadline of runs that get this share of the time that is left, from now on."""
         now = time.monotonic()
-        return Allowance(now, now + share * max(self.ends - now, 0))
+        return Deadline(now, now + share * max(self.ends - now, 0))
 
 
-def next_check(iteration: int) -> int:
+def next_check(iteration: int, window: int) -> int:
     """The first check for a stall after this many iterations. The counts are fixed, so that runs repeat."""
     check = 1
     while check <= iteration:
-        check += max(_LEAST_WINDOW, check // 4)
+        check += max(window, check // 4)
     return check
 
 
-def steered(
-    record: Record, iteration: int, inputs: Inputs, allowance: Allowance | None, stall: float | None
-) -> Ledger:
-    """The ledger of watched runs, (relations, lanes), with which to begin `iteration`."""
-    ledger = jax.tree.map(np.array, record.ledger)
-    watch = ledger.watch
-    if stall is not None and next_check(iteration - 1) == iteration:
-        violation = np.asarray(record.front.violation)
-        f, least = np.where(violation[..., None] == 0, np.asarray(record.front.f), np.nan), violation.min(-1)
-        for run in map(tuple, np.argwhere(is_running(ledger, iteration, inputs))):
-            if _has_gained(watch.best_f[run], watch.best_violation[run], f[run], least[run], stall):
-                watch.best_f[run], watch.best_violation[run], watch.haste[run] = f[run], least[run], 0
-            elif watch.haste[run]:
-                ledger.spent[run], watch.ending[run] = True, Ending.STALL
+def apply_limits(
+    counters: Counters,
+    front: Population,
+    iteration: int,
+    budget: Budget,
+    limits: dict[str, float],
+    deadline: Deadline | None,
+    window: int,
+) -> Counters:
+    """The counters with which runs, (relations, lanes), begin `iteration`: stopped, if a limit says so."""
+    counters = jax.tree.map(np.array, counters)
+    monitor: Any = counters.monitor
+    if "stall" in limits and next_check(iteration - 1, window) == iteration:
+        violation = np.asarray(front.violation)
+        f, least = np.where(violation[..., None] == 0, np.asarray(front.f), np.nan), violation.min(-1)
+        for run in map(tuple, np.argwhere(is_running(counters, iteration, budget))):
+            best = monitor.best_f[run], monitor.best_violation[run]
+            if _has_gained(*best, f[run], least[run], limits["stall"]):
+                monitor.best_f[run], monitor.best_violation[run], monitor.speedup[run] = f[run], least[run], 0
+            elif monitor.speedup[run]:
+                counters.stopped[run], monitor.ending[run] = True, Ending.STALL
             else:  # what the algorithm saves for the end of its budget may still help
-                watch.hasty_since[run] = iteration
-                watch.haste[run] = 1 / (next_check(iteration) - iteration)
-    if allowance:
-        running = is_running(ledger, iteration, inputs)
-        watch.clock[running] = allowance.share
-        if not allowance.left:
-            ledger.spent[running], watch.ending[running] = True, Ending.SECONDS
-    return ledger
+                monitor.stalled_at[run] = iteration
+                monitor.speedup[run] = 1 / (next_check(iteration, window) - iteration)
+    if deadline:
+        running = is_running(counters, iteration, budget)
+        monitor.time_share[running] = deadline.share
+        if not deadline.left:
+            counters.stopped[running], monitor.ending[running] = True, Ending.SECONDS
+    return counters
 
 
 def _has_gained(
@@ -98,13 +186,19 @@ def _has_gained(
     return now > before * (1 + share)
 
 
-def endings(ledger: Ledger, iteration: int, inputs: Inputs, otherwise: Ending) -> np.ndarray:
-    """Why each run has ended, and `otherwise` for those that would begin `iteration`."""
-    ledger = jax.tree.map(np.asarray, ledger)
-    ended = ledger.watch.ending if ledger.watch else Ending.BUDGET
-    return np.where(is_running(ledger, iteration, inputs), otherwise, ended)
-
-
 def says_stop(answer: Any) -> bool:
-    """Only True stops a call: a callback may well return a figure or a count."""
+    """Whether a callback's answer stops the call. Only True does: it may well return a figure or a count."""
     return getattr(answer, "dtype", type(answer)) == bool and np.ndim(answer) == 0 and bool(answer)  # noqa: E721
+
+
+def endings(counters: Counters, iteration: int, budget: Budget, otherwise: Ending) -> np.ndarray:
+    """Why each run has ended, and `otherwise` for those that would begin `iteration`."""
+    counters = jax.tree.map(np.asarray, counters)
+    ended = counters.monitor.ending if counters.monitor else Ending.BUDGET
+    return np.where(is_running(counters, iteration, budget), otherwise, ended)
+
+
+def reopened(counters: Counters) -> Counters:
+    """The counters under a larger budget. A run that another rule has ended stays ended."""
+    by_a_limit = counters.monitor.ending != Ending.BUDGET if counters.monitor else False
+    return counters._replace(stopped=counters.stopped & by_a_limit)

@@ -1,11 +1,18 @@
 """What a function returns for one point: its values, how many they are, and their names."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 
-class Evaluation(NamedTuple):
-    """What a problem's function returns for one point.
+class _Values(NamedTuple):
+    f: Any = ()
+    g: Any = ()
+    h: Any = ()
+
+
+class Evaluation(_Values):
+    """What a problem's function returns for one point. It unpacks as `f, g, h`.
 
     Each part is a number, a list, an array, or a dict that gives the values names.
 
@@ -13,6 +20,8 @@ class Evaluation(NamedTuple):
         f: the objectives.
         g: the inequalities. A point is feasible where all are at most 0.
         h: the equalities. A point is feasible where all are 0, within the problem's `tolerance`.
+        outputs: a dict of whatever else was computed: numbers, short vectors or text. A black box's log
+            keeps them, and a problem's `limits` make constraints of them.
 
     Example:
         >>> def rod(x):
@@ -21,9 +30,20 @@ class Evaluation(NamedTuple):
         [-30.0]
     """
 
-    f: Any = ()
-    g: Any = ()
-    h: Any = ()
+    outputs: Any = MappingProxyType({})
+
+    def __new__(cls, f: Any = (), g: Any = (), h: Any = (), outputs: Any = None) -> Self:
+        evaluation = super().__new__(cls, f, g, h)
+        if outputs is not None and not (isinstance(outputs, Mapping) and not outputs):
+            evaluation.outputs = outputs
+        return evaluation
+
+    def _replace(self, /, **parts: Any) -> Self:  # type: ignore[override]
+        return type(self)(**{**self._asdict(), "outputs": self.outputs, **parts})
+
+    def __repr__(self) -> str:
+        values = super().__repr__()
+        return f"{values[:-1]}, outputs={self.outputs!r})" if "outputs" in vars(self) else values
 
 
 class Sizes(NamedTuple):

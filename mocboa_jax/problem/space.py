@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, unknown_name
 from .benchmark import Benchmark
 from .evaluation import Names, by_labels, numbered
-from .space_checks import as_entries, checked_bounds, checked_indices, checked_names
-from .variables import Declared, Real, Variable
+from .limits import constraints_of
+from .variables import MAX_VARIABLES, Declared, Real, Variable
 
 MAX_OBJECTIVES = 32
 DIFFERENCE_STEP = 1e-6  # of finite differences, as a share of a variable's range
 
-KEYWORDS = ("variables", "name", "integer", "maximize", "tolerance", "variable_names", "objective_names")
+KEYWORDS = (
+    *("variables", "name", "integer", "maximize", "limits"),
+    *("tolerance", "variable_names", "objective_names"),
+)
 
 
 class Space:
@@ -28,7 +31,7 @@ class Space:
     Args:
         lower, upper: the bounds. Equal bounds fix a variable.
         variables: in place of the bounds, a dict of declared variables by name.
-        integer, maximize, tolerance: as for `Problem`.
+        integer, maximize, limits, tolerance: as for `Problem`.
         name, variable_names, objective_names, benchmark: as for `Problem`.
 
     Example:
@@ -46,6 +49,7 @@ class Space:
         name: str = "problem",
         integer: Iterable[int | str] = (),
         maximize: Iterable[int | str] = (),
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         tolerance: float = 1e-4,
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
@@ -62,7 +66,7 @@ class Space:
                 lower is not None
                 or upper is not None
                 or variable_names is not None
-                or as_entries("integer", integer)
+                or _as_entries("integer", integer)
             ):
                 raise InputError("variables= takes the place of lower, upper, integer and variable_names")
             columns, variable_names = self.declared.by_column(), self.declared.column_names
@@ -71,8 +75,8 @@ class Space:
         elif lower is None or upper is None:
             hint = "; give a dict as variables=" if isinstance(lower, Mapping) else ""
             raise InputError(f"{self.name} needs lower and upper, or variables={hint}")
-        self.lower, self.upper = checked_bounds(lower, upper)
-        self.variable_names = checked_names("variable_names", variable_names) or numbered(
+        self.lower, self.upper = _checked_bounds(lower, upper)
+        self.variable_names = _checked_names("variable_names", variable_names) or numbered(
             "x", self.lower.size
         )
         if len(self.variable_names) != self.lower.size:
@@ -84,8 +88,10 @@ class Space:
             raise InputError(f"tolerance must be a number, 0 or more, got {tolerance!r}")
         self.tolerance = float(tolerance)
         self.benchmark = benchmark
-        self._objective_names = checked_names("objective_names", objective_names)
+        self._objective_names = _checked_names("objective_names", objective_names)
         self.maximize = maximize
+        constraints_of({} if limits is None else limits)  # finds any mistake now
+        self.limits = dict(limits or {})
 
     @property
     def integer(self) -> tuple[int, ...]:
@@ -94,7 +100,7 @@ class Space:
 
     @integer.setter
     def integer(self, given: Iterable[int | str]) -> None:
-        indices = checked_indices("integer", given, self.variable_names)
+        indices = _checked_indices("integer", given, self.variable_names)
         for index in indices:
             if np.ceil(self.lower[index]) > np.floor(self.upper[index]):
                 raise InputError(
@@ -110,7 +116,7 @@ class Space:
 
     @maximize.setter
     def maximize(self, given: Iterable[int | str]) -> None:
-        self._maximize = tuple(as_entries("maximize", given))
+        self._maximize = tuple(_as_entries("maximize", given))
 
     @property
     def given_objective_names(self) -> tuple[str, ...]:
@@ -147,7 +153,7 @@ class Space:
 
     def signs(self, count: int) -> np.ndarray:
         """-1 for each maximised objective of `count`, and +1 for the others."""
-        maximized = checked_indices("maximize", self._maximize, self.name_objectives(count))
+        maximized = _checked_indices("maximize", self._maximize, self.name_objectives(count))
         return np.where(np.isin(np.arange(count), maximized), -1.0, 1.0)
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
@@ -176,16 +182,21 @@ class Space:
 
     def describe(self) -> dict[str, Any]:
         """The arguments that define this space, as JSON values."""
-        return {
-            "name": self.name,
-            "lower": self.lower.tolist(),
-            "upper": self.upper.tolist(),
-            "integer": list(self.integer),
-            "maximize": [entry if isinstance(entry, str) else int(entry) for entry in self._maximize],
-            "tolerance": self.tolerance,
-            "variable_names": list(self.variable_names),
-            "objective_names": list(self._objective_names) or None,
-        } | ({"variables": self.declared.describe()} if self.declared else {})
+        limits = [limit.name for part in constraints_of(self.limits) for limit in part]
+        return (
+            {
+                "name": self.name,
+                "lower": self.lower.tolist(),
+                "upper": self.upper.tolist(),
+                "integer": list(self.integer),
+                "maximize": [entry if isinstance(entry, str) else int(entry) for entry in self._maximize],
+                "tolerance": self.tolerance,
+                "variable_names": list(self.variable_names),
+                "objective_names": list(self._objective_names) or None,
+            }
+            | ({"variables": self.declared.describe()} if self.declared else {})
+            | ({"limits": limits} if limits else {})
+        )
 
     def fingerprint(self) -> str:
         """A digest that changes when the problem does."""
@@ -193,3 +204,64 @@ class Space:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"
+
+
+def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        low, high = np.array(lower, dtype=np.float64), np.array(upper, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"lower and upper must be lists of numbers, got {lower!r} and {upper!r}") from None
+    if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.shape != high.shape):
+        raise InputError(
+            f"lower and upper must each hold one number a variable, got shapes {low.shape} and {high.shape}"
+        )
+    low, high = (np.array(side) for side in np.broadcast_arrays(np.atleast_1d(low), high))
+    if not 1 <= low.size <= MAX_VARIABLES:
+        raise InputError(f"a problem takes 1 to {MAX_VARIABLES:,} variables, got {low.size:,}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        unbounded = ~np.isfinite(high - low)
+    for index in np.flatnonzero(unbounded | (low > high)):
+        wanted = "finite bounds" if unbounded[index] else "lower <= upper"
+        raise InputError(
+            f"lower[{index}] is {low[index]:g} and upper[{index}] is {high[index]:g}; expected {wanted}"
+        )
+    low.flags.writeable = high.flags.writeable = False
+    return low, high
+
+
+def _as_entries(keyword: str, given: Any) -> list[Any]:
+    if given is None:
+        return []
+    entries = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    for entry in entries:
+        if isinstance(entry, bool) or not isinstance(entry, int | np.integer | str):
+            raise InputError(f"{keyword} takes indices from 0 or names, such as [0]; got {given!r}")
+    return entries
+
+
+def _checked_names(keyword: str, names: Sequence[str] | None) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    if isinstance(names, str) or not np.iterable(names) or not all(isinstance(n, str) for n in names):
+        raise InputError(f"{keyword} must be a list of strings, got {names!r}")
+    if len(set(names)) < len(names):
+        raise InputError(f"{keyword} holds a name twice: {list(names)!r}")
+    return tuple(map(str, names))
+
+
+def _checked_indices(keyword: str, given: Iterable[int | str], names: tuple[str, ...]) -> tuple[int, ...]:
+    indices = set()
+    for entry in _as_entries(keyword, given):
+        if isinstance(entry, str):
+            if entry not in names:
+                raise unknown_name(f"name in {keyword}", entry, names)
+            indices.add(names.index(entry))
+        elif 0 <= entry < len(names):
+            indices.add(int(entry))
+        else:
+            raise InputError(f"{keyword} holds index {entry}; expected 0 to {len(names) - 1}")
+    if len(indices) < len(_as_entries(keyword, given)):
+        raise InputError(
+            f"{keyword} names an entry twice in {given!r}; expected indices or names, not a mask"
+        )
+    return tuple(sorted(indices))

@@ -15,7 +15,7 @@ from .log import Log
 from .runs import Runs
 from .storage import read_arrays, write_arrays
 
-FORMAT, FORMAT_VERSION = "mocboa-jax result", 2
+FORMAT, FORMAT_VERSION = "mocboa-jax result", 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -179,6 +179,7 @@ class Runs:
             self.violation[points],
             why_empty,
             **constraints,
+            outputs=self.log.outputs_at(self.x[points], self.f[points]) if self.log else {},
             legend=self.legend,
         )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.setup import MAX_EVALUATIONS
+from ..core.plan import MAX_EVALUATIONS
 from ..errors import counted
 from ..indicators.scores import against_best
 from .runs import Runs

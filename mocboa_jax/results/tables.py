@@ -7,6 +7,8 @@ import numpy as np
 from ..core.kernel import HISTORY_POINTS
 from ..errors import InputError
 from ..indicators.scores import competition_hv
+from ..problem.limits import output_columns
+from ..problem.variables import entry_names
 from .runs import Runs
 from .storage import blocks
 
@@ -76,10 +78,16 @@ def evaluations(result: Runs) -> Iterator[Columns]:
     if (log := result.log) is None:
         raise InputError("this result has no log of evaluations; those of black boxes and Optimizer have one")
     legend = result.legend
+    outputs = _flattened(
+        output_columns([log.outputs.get(row, {}) for row in range(log.earlier, len(log.x))])
+        if log.outputs
+        else {}
+    )
     groups = {
         "variable": legend.variable_names,
         "objective": legend.objective_names,
         "constraint": [name for names in log.names.of_constraints(log.sizes) for name in names],
+        "output": list(outputs),
     }
     names: list[str] = []
     taken = {"seconds", "error"}
@@ -89,11 +97,23 @@ def evaluations(result: Runs) -> Iterator[Columns]:
     rows = np.arange(log.earlier, len(log.x))
     calls = rows, log.x[log.earlier :], log.values[log.earlier :], log.seconds[log.earlier :]
     for numbers, x, values, seconds in blocks(*calls) if len(rows) else [list(calls)]:
+        more = [column[numbers - log.earlier] for column in outputs.values()]
         yield {
-            **dict(zip(names, legend.as_declared([*x.T, *values.T]), strict=True)),
+            **dict(zip(names, legend.as_declared([*x.T, *values.T, *more]), strict=True)),
             "seconds": seconds,
             "error": np.array([log.errors.get(number, "") for number in numbers.tolist()], object),
         }
+
+
+def _flattened(outputs: Columns) -> Columns:
+    """A column for each entry of an output that is a vector."""
+    columns = {}
+    for name, values in outputs.items():
+        entries = values.reshape(len(values), -1).T
+        columns |= dict(
+            zip(entry_names(name, len(entries) if values.ndim > 1 else None), entries, strict=True)
+        )
+    return columns
 
 
 def _scale(result: Runs, rows: int) -> Columns:

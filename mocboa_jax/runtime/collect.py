@@ -14,23 +14,22 @@ import numpy as np
 
 from .. import __version__
 from ..arrays.jax_settings import local_devices
-from ..core.kernel import HISTORY_POINTS, Record
-from ..core.rounding import without_rounding_noise
+from ..core.kernel import HISTORY_POINTS, Record, without_rounding_noise
+from ..core.plan import Plan
 from ..core.stopping import Ending
 from ..problem.kinds import as_stated
 from ..results.front import non_dominated_rows
 from ..results.integrity import COUNTS, run_shapes
 from ..results.result import Result
 from ..results.storage import allocate, blocks, release, require_disk
-from .lanes import Lanes
 
 Arrays = dict[str, np.ndarray]
 
 
-def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
+def finished_arrays(record: Record, plan: Plan) -> Arrays:
     """The result's arrays, each (relations, lanes, ..), of runs that have ended."""
     record = jax.tree.map(np.asarray, record)
-    problem, front = lanes.plan.problem, record.front
+    problem, front = plan.problem, record.front
     signs = problem.signs(front.f.shape[-1])
     x = as_stated(front.x, problem)
     violation = front.violation
@@ -52,12 +51,12 @@ def finished_arrays(record: Record, lanes: Lanes) -> Arrays:
         "violation": of_front(violation[..., None])[..., 0],
         "least_violation": least_violation[..., 0],
         "least_violated_x": np.where(np.isfinite(least_violation), least_x, np.nan),
-        "evaluations": record.ledger.evaluations,
-        "jacobians": record.ledger.jacobians,
-        "failures": record.ledger.failures,
+        "evaluations": record.counters.evaluations,
+        "jacobians": record.counters.jacobians,
+        "failures": record.counters.failures,
         "history_f": np.take_along_axis(record.history, tenths[..., None, None], -3) * signs,
         "history_evaluations": np.take_along_axis(record.history_evaluations, tenths, -1),
-    } | ({"ending": record.ledger.watch.ending} if record.ledger.watch else {})
+    } | ({"ending": record.counters.monitor.ending} if record.counters.monitor else {})
 
 
 def _front_rows(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
@@ -73,22 +72,22 @@ def _front_rows(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
 class Collector:
     """Gathers finished lanes, in any order, into one result an instance."""
 
-    def __init__(self, lanes: Lanes) -> None:
-        self._lanes = lanes
-        points, variables = lanes.plan.archive, lanes.plan.problem.lower.size
-        objectives = lanes.program.sizes.objectives
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        points, variables = plan.archive, plan.problem.lower.size
+        objectives = plan.spec.sizes.objectives
         shapes = run_shapes(points, variables, objectives, None)
-        whole = run_shapes(points, variables, objectives, sum(lanes.program.sizes[1:]))
-        size = 8 * len(lanes) * lanes.relations * sum(map(math.prod, whole.values()))
+        whole = run_shapes(points, variables, objectives, sum(plan.spec.sizes[1:]))
+        size = 8 * plan.lanes * plan.runs_per_lane * sum(map(math.prod, whole.values()))
         require_disk(size, "lower seeds or archive")
-        instances, grid, seeds = lanes.shape
+        instances, grid, seeds = plan.lane_shape
         self._arrays = {
             name: allocate(
-                (instances, lanes.relations, grid * seeds, *shape), "i8" if name in COUNTS else "f8"
+                (instances, plan.runs_per_lane, grid * seeds, *shape), "i8" if name in COUNTS else "f8"
             )
             for name, shape in shapes.items()
         }
-        self._endings = np.full((instances, lanes.relations, grid * seeds), Ending.RUNNING, np.int8)
+        self._endings = np.full((instances, plan.runs_per_lane, grid * seeds), Ending.RUNNING, np.int8)
         self._is_added = np.zeros((instances, grid * seeds), bool)
 
     def add(self, numbers: np.ndarray, finished: Arrays) -> None:
@@ -117,7 +116,7 @@ class Collector:
 
     def results(self, fingerprints: list[str], **notes: Any) -> list[Result]:
         """`notes`, such as the seconds taken, join each result's `info`."""
-        plan, objectives = self._lanes.plan, self._lanes.program.sizes.objectives
+        plan, objectives = self._plan, self._plan.spec.sizes.objectives
         problem, benchmark = plan.problem, plan.problem.benchmark
         frame = benchmark and benchmark.frame
         described = problem.describe() | {
@@ -128,7 +127,7 @@ class Collector:
             "competition_nadir": benchmark and benchmark.competition_nadir,
         }
         info = {"settings": plan.describe(), "variants": plan.variant_details, **environment(), **notes}
-        if derivatives := plan.derivatives(self._lanes.program):
+        if derivatives := plan.derivatives:
             info["derivatives"] = derivatives
         return [
             Result(

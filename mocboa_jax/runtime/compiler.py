@@ -1,21 +1,27 @@
-"""Compiling the loop for a set of devices, once for each program and shape."""
+"""The kernel as a loop over every relation and lane of a batch, compiled once for each spec and shape."""
 
 import contextlib
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ..arrays.platforms import compiling_for
+from ..arrays.platforms import compiling_for, target
 from ..arrays.private_jax import outside_jax_cache
-from ..core.kernel import Inputs
+from ..core import kernel
+from ..core.kernel import NO_INPUTS, Inputs, Spec, State
+from ..core.stopping import is_running, progress
+from ..problem.population import choose
 from ..problem.tracing import shapes_of
 from . import program_cache
-from .loop import Batch, Loop, lane_axes
 
+_LARGE_POOL = 1200
 _PROGRAMS_KEPT = 32
 
 _SKIPPED_PASSES = (
@@ -35,9 +41,63 @@ _CPU_OPTIONS = {
 }
 
 
+class Batch(NamedTuple):
+    """The runs that advance together."""
+
+    runs: State  # every array starts with (relations, lanes)
+    iteration: Any  # (lanes,), the next one; a device's lanes all hold the same
+    done: Any  # (lanes,), the share of the budget that is gone; above 1 once a lane has ended
+
+
+def _lane_axes(spec: Spec) -> Inputs:
+    return NO_INPUTS._replace(seed=0, first=0, numbers=0, data=0 if spec.data_per_lane else None)
+
+
+def _over_lanes(spec: Spec, function: Callable[..., Any], out_axes: Any = 0) -> Any:
+    return jax.vmap(jax.jit(function), (_lane_axes(spec), 0), out_axes)
+
+
+def over_runs(spec: Spec, function: Callable[..., Any], out_axes: Any = 0) -> Any:
+    """`function(inputs, state)` for all runs. All relations share a seed's random numbers."""
+    return jax.vmap(_over_lanes(spec, function, out_axes), (NO_INPUTS._replace(relation=0), 0), out_axes)
+
+
+def takes_relations_in_turn(spec: Spec, platform: str | None) -> bool:
+    """A CPU gains nothing from a batch of large runs, and would hold all their comparisons at once."""
+    return platform == "cpu" and spec.archive + 2 * spec.population >= _LARGE_POOL
+
+
+def start_batch(spec: Spec, inputs: Inputs) -> Batch:
+    lanes = len(inputs.seed)
+    runs = over_runs(spec, lambda one, _: kernel.start(spec, one))(inputs, None)
+    return Batch(runs, jnp.zeros(lanes, np.int32), jnp.zeros(lanes, np.float32))
+
+
+def advance_batch(spec: Spec, batch: Batch, inputs: Inputs, count: Array) -> Batch:
+    """The batch after up to `count` more iterations. A batch of zeros is one that has not begun."""
+    begin = batch.iteration[0]
+    until = begin + jnp.minimum(count, np.iinfo(np.int32).max - begin)
+    runs = choose(begin == 0, start_batch(spec, inputs).runs, batch.runs)
+
+    def advance(one: Inputs, state: State) -> tuple[Array, State]:
+        return kernel.advance(spec, one, begin, state, until)
+
+    if takes_relations_in_turn(spec, target()):
+        by_lane = _over_lanes(spec, advance, (None, 0))
+        reached, runs = jax.lax.map(
+            lambda one: by_lane(inputs._replace(relation=one[0]), one[1]), (inputs.relation, runs)
+        )
+        iteration = reached.max()
+    else:
+        iteration, runs = over_runs(spec, advance, (None, 0))(inputs, runs)
+    standing = runs.record.counters, iteration, inputs.budget
+    done = jnp.where(is_running(*standing), progress(*standing), 2)
+    return Batch(runs, jnp.full_like(batch.iteration, iteration), done.min(0).astype(np.float32))
+
+
 @dataclass(frozen=True)
 class Compiled:
-    """`Loop.advance` for inputs of one shape."""
+    """`advance_batch`, compiled for inputs of one shape."""
 
     executable: Any
     shardings: tuple[Any, Any]  # of a batch and of its inputs
@@ -56,35 +116,37 @@ class Compiled:
         return self.executable(batch, inputs, np.int32(iterations))
 
 
-def compile_loop(loop: Loop, inputs: Inputs, devices: tuple[Any, ...]) -> Compiled:
-    """Call this inside the run's `jax.enable_x64` scope."""
+def compile_loop(spec: Spec, inputs: Inputs, devices: tuple[Any, ...]) -> Compiled:
+    """The loop for inputs of these shapes. Call this inside the run's `computing` scope."""
     leaves, structure = jax.tree.flatten(inputs)
     shapes = tuple((leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype)) for leaf in leaves)
-    return _compile(loop, structure, shapes, devices)
+    return _compile(spec, structure, shapes, devices)
 
 
 @functools.lru_cache(maxsize=_PROGRAMS_KEPT)
-def _compile(loop: Loop, structure: Any, leaves: tuple, devices: tuple[Any, ...]) -> Compiled:
+def _compile(spec: Spec, structure: Any, leaves: tuple, devices: tuple[Any, ...]) -> Compiled:
     mesh = Mesh(np.array(devices), ("lanes",))
     by_lane = PartitionSpec("lanes")
-    specs = (
+    partitions = (
         Batch(PartitionSpec(None, "lanes"), by_lane, by_lane),  # type: ignore[arg-type]
-        Inputs._make(PartitionSpec() if axis is None else by_lane for axis in lane_axes(loop.data_per_lane)),
+        Inputs._make(PartitionSpec() if axis is None else by_lane for axis in _lane_axes(spec)),
         PartitionSpec(),
     )
-    shardings = jax.tree.map(lambda spec: NamedSharding(mesh, spec), specs)
-    entry = program_cache.entry_for(loop, (structure, leaves), devices)
+    shardings = jax.tree.map(lambda part: NamedSharding(mesh, part), partitions)
+    entry = program_cache.entry_for(spec, (structure, leaves), devices)
     if entry and (kept := program_cache.read(entry, devices)):
         return Compiled(kept[0], shardings[:2], *kept[1])
     # A function of its own, so that JAX's caches let go of the program when this one does.
-    advance: Any = functools.partial(Loop.advance, loop)
+    advance: Any = functools.partial(advance_batch, spec)
     if len(devices) > 1:  # each device loops on its own; they never talk
-        advance = jax.shard_map(advance, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False)
+        advance = jax.shard_map(
+            advance, mesh=mesh, in_specs=partitions, out_specs=partitions[0], check_vma=False
+        )
     if entry:  # XLA cannot store again what came from JAX's own cache, where this name never is
         advance.__name__ = "advance_kept"
     inputs = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
     with compiling_for(devices[0].platform):
-        shapes = shapes_of(jax.eval_shape(loop.start, inputs))
+        shapes = shapes_of(jax.eval_shape(functools.partial(start_batch, spec), inputs))
         lowered = jax.jit(advance, in_shardings=shardings, out_shardings=shardings[0]).lower(
             shapes, inputs, np.int32(0)
         )

@@ -20,8 +20,8 @@ import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from ..core.kernel import Spec
 from ..files import replacing
-from .loop import Loop
 
 MOST_BYTES = 2**30
 OWN_ENTRY = re.compile(r"loop-[0-9a-f]{32}")
@@ -32,16 +32,16 @@ _CPU_FACTS = ("vendor_id", "cpu family", "model", "flags", "CPU implementer", "C
 folder: Path | None = None  # only the commands set it
 
 
-def entry_for(loop: Loop, shapes: Any, devices: tuple[Any, ...]) -> Path | None:
+def entry_for(spec: Spec, shapes: Any, devices: tuple[Any, ...]) -> Path | None:
     """The file of this loop, for inputs of these shapes; None if it is not to be kept."""
-    program, function = loop.run.program, loop.run.function
-    if folder is None or program.own_code or not function.is_shareable or jax.process_count() > 1:
+    function = spec.function
+    if folder is None or spec.own_code or not (function and function.is_shareable) or jax.process_count() > 1:
         return None
-    static = vars(program) | {"relations": [relation.name for relation in program.relations]}
+    static = vars(spec) | {"relations": [one.name for one in spec.relations], "function": function.digest}
     hardware = [(device.id, _kind_of(device)) for device in devices]
     options = {name: value for name, value in jax.config.values.items() if "cache" not in name}
     settings = [*map(os.environ.get, _FLAGS), sorted(options.items()), devices[0].client.platform_version]
-    parts = [_code_digest(), static, function.digest, loop.data_per_lane, shapes, hardware, settings]
+    parts = [_code_digest(), static, shapes, hardware, settings]
     return folder / f"loop-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"
 
 

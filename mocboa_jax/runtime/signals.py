@@ -1,4 +1,4 @@
-"""SIGTERM, by which a scheduler ends a job, as an exception: what saves on Ctrl-C then saves on it too."""
+"""Ctrl-C and SIGTERM as exceptions that unwind a call, so that it saves, and that no user's code can swallow."""
 
 import signal
 import threading
@@ -12,22 +12,58 @@ class Terminated(BaseException):
     """Not a SystemExit, which passes for a failed evaluation inside a black box."""
 
 
+class _Signals(threading.local):
+    """Handlers run in the main thread, so no other thread ever sees a signal here."""
+
+    received: type[BaseException] | None = None
+    is_in_users_code = False
+
+
+_signals = _Signals()
+
+
+def _handle(number: int, _: object) -> None:
+    is_saving = _signals.received is Terminated and not _signals.is_in_users_code
+    if number == signal.SIGTERM and is_saving:  # a second one must not cut the saving short
+        return
+    kind = Terminated if number == signal.SIGTERM else KeyboardInterrupt
+    _signals.received = Terminated if _signals.received is Terminated else kind
+    raise kind
+
+
+@contextmanager
+def _handling(number: int, default: object) -> Iterator[None]:
+    """A program that has a handler of its own keeps it."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) != default:
+        yield
+        return
+    try:
+        signal.signal(number, _handle)
+        yield
+    finally:
+        signal.signal(number, default)  # type: ignore[arg-type]
+        if (_signals.received is Terminated) == (number == signal.SIGTERM):
+            _signals.received = None
+
+
 @contextmanager
 def exiting_on_sigterm() -> Iterator[None]:
-    """The signal unwinds the block, and then the program. A program with a handler of its own keeps it."""
-    is_main = threading.current_thread() is threading.main_thread()
-    is_ours = is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-
-    def terminate(*_: object) -> None:
-        signal.signal(signal.SIGTERM, lambda *_: None)  # a second one must not cut the saving short
-        raise Terminated
-
+    """SIGTERM, by which a scheduler ends a job, unwinds the block and then the program."""
     try:
-        if is_ours:
-            signal.signal(signal.SIGTERM, terminate)
-        yield
+        with _handling(signal.SIGTERM, signal.SIG_DFL):
+            yield
     except Terminated:
         raise SystemExit(TERMINATED) from None
-    finally:
-        if is_ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def users_code() -> Iterator[None]:
+    """Raise again any signal that a bare `except:` in the block has caught. What it computed is then void."""
+    with _handling(signal.SIGINT, signal.default_int_handler):
+        outer, _signals.is_in_users_code = _signals.is_in_users_code, True
+        try:
+            yield
+        finally:
+            _signals.is_in_users_code = outer
+            if _signals.received:
+                raise _signals.received

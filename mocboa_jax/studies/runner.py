@@ -8,15 +8,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from ..api import run_plan
 from ..arrays.jax_settings import computing, local_devices
 from ..core.plan import Plan
 from ..errors import InputError, first_line
 from ..runtime.checkpoint import remove_checkpoint
+from ..runtime.chunks import compile_chunks
 from ..runtime.cores import usable_cores
-from ..runtime.fitting import fit
 from ..runtime.hosts import Hosts
-from ..runtime.lanes import Lanes
-from ..runtime.running import run_plan
 from .cells import Cell
 from .store import Store
 
@@ -75,7 +74,7 @@ def _compile(plan: Plan, turn: threading.Lock) -> None:
     """Put the plan's program among those that the engine keeps, which are the last few dozen."""
     if plan.function:
         with turn, computing(plan.dtype == "float64"):
-            fit(Lanes.of(plan), local_devices())
+            compile_chunks(plan, local_devices())
 
 
 def _run(cell: Cell, store: Store, show_progress: bool) -> Ended:

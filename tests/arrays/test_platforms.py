@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from mocboa_jax.runtime.lanes import Lanes
 from point_sets import quickly
 
 from mocboa_jax.arrays import bitsets, picking
@@ -15,7 +16,6 @@ from mocboa_jax.arrays.fusion import once
 from mocboa_jax.arrays.loops import loop_from
 from mocboa_jax.arrays.platforms import by_platform, compiling_for
 from mocboa_jax.core.plan import make_plan
-from mocboa_jax.runtime.lanes import Lanes
 
 
 @pytest.mark.parametrize(("platform", "body"), [("cpu", "sine"), ("cuda", "cosine"), ("tpu", "cosine")])

@@ -6,11 +6,11 @@ import numpy as np
 import pandas
 import psutil
 import pytest
+from mocboa_jax.blackbox.workers import Workers
 from simulators import RUN, beam, brittle_beam, solve
 from small_runs import assert_same_runs, start_command
 
 import mocboa_jax as mj
-from mocboa_jax.blackbox.workers import Workers
 from mocboa_jax.cli import main
 from mocboa_jax.problem.black_box.calls import Call
 

@@ -4,6 +4,8 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
+from mocboa_jax.runtime.lanes import Lanes
+from mocboa_jax.runtime.loop import Loop
 from small_runs import SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
@@ -11,8 +13,6 @@ from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.runtime import compiler
 from mocboa_jax.runtime.compiler import Compiled
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.loop import Loop
 
 WORDS = ["run", "rwmop8", "--seeds", 7, "--population", 16, "--evaluations", 3000]
 

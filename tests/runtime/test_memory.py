@@ -10,6 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from mocboa_jax.runtime.first_format import first_fingerprint
+from mocboa_jax.runtime.lanes import Lanes
+from mocboa_jax.runtime.recognition import Identity
 from small_runs import assert_same_runs
 
 import mocboa_jax as mj
@@ -17,9 +20,6 @@ from mocboa_jax.core.plan import make_plan
 from mocboa_jax.runtime import compiler, fitting, layout, loop, memory
 from mocboa_jax.runtime.checkpoint import Checkpoint
 from mocboa_jax.runtime.compiler import Compiled
-from mocboa_jax.runtime.first_format import first_fingerprint
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.recognition import Identity
 
 RUN = {"algorithm": "moead", "seeds": 4, "population": 6, "iterations": 20}
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")

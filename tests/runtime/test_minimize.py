@@ -2,12 +2,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from mocboa_jax.runtime.loop import Loop
 from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
 from mocboa_jax.results import storage
 from mocboa_jax.runtime import compiler, fitting, layout
-from mocboa_jax.runtime.loop import Loop
 
 
 @pytest.fixture

@@ -4,14 +4,14 @@ import platform
 
 import jax
 import pytest
+from mocboa_jax.runtime.lanes import Lanes
+from mocboa_jax.runtime.loop import Loop
 from small_runs import FILE, SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
 from mocboa_jax.cli import runtime
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.runtime import compiler, program_cache
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.loop import Loop
 
 
 def test_a_kept_loop_needs_no_trace_and_is_never_served_for_another(tmp_path, monkeypatch):

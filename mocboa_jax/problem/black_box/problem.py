@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, unknown_name, whole_number
 from ..evaluation import Evaluation
 from ..fingerprint import Fingerprint, being_called, fingerprint_of
+from ..limits import output_columns
 from ..space import DIFFERENCE_STEP, KEYWORDS, Space
+from ..variables import Choice
 from .calls import Call
-from .values import Tables, as_tables, joined
+from .values import Tables, as_tables, joined, with_limits
 
 MAX_WORKERS = 1024
 
@@ -39,7 +41,7 @@ class BlackBoxProblem(Space):
         difference_step: the step of repair's finite differences, as a share of a variable's range.
         version: text by which checkpoints and studies know the function, in place of its code and
             values. Change it whenever the function's answers change.
-        options: `variables`, `integer`, `maximize`, `tolerance` and the names, as for `Problem`.
+        options: `variables`, `integer`, `maximize`, `limits`, `tolerance` and the names, as for `Problem`.
 
     Example:
         >>> def simulate(v):
@@ -92,7 +94,8 @@ class BlackBoxProblem(Space):
     def evaluate(self, x: Any) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in this process.
 
-        Integer variables are rounded, and exceptions pass. Cheap constraints are left out.
+        Integer variables are rounded, and exceptions pass. `limits` follow the function's own
+        constraints, and cheap constraints are left out.
         """
         points = self.checked_points(x)
         rows = np.atleast_2d(points)
@@ -101,8 +104,10 @@ class BlackBoxProblem(Space):
         answers = [self._answer(rows)] if self.batch else [self._answer(point) for point in rows]
         if self.batch and len(rows) > 1 and any(table.shape[1] == len(rows) for table in answers[0]):
             self._answer(rows[:1])  # a square table may hold a column a point, which this refuses
-        tables = joined(answers, f"{self.name} returns")
-        return Evaluation(*(table if points.ndim == 2 else table[0] for table in tables))
+        tables = with_limits(joined(answers, f"{self.name} returns"), self, f"{self.name} returns")
+        outputs, row = output_columns(list(tables.row_outputs)), slice(None) if points.ndim == 2 else 0
+        f, g, h = (table[row] for table in tables)
+        return Evaluation(f, g, h, {name: column[row] for name, column in outputs.items()})
 
     def _answer(self, given: np.ndarray) -> Tables:
         try:
@@ -125,17 +130,32 @@ class BlackBoxProblem(Space):
             return Fingerprint(f"version {self.version}", {"version": self.version}, True)
         return fingerprint_of(*self._code)
 
-    def being_called(self) -> contextlib.AbstractContextManager[None]:
+    def function_digest(self) -> str:
+        """A digest of the function and its options alone, which stays when the bounds or the limits change."""
+        return (
+            f"version {self.version}" if self.version is not None else fingerprint_of(*self._unbounded).digest
+        )
+
+    @contextlib.contextmanager
+    def being_called(self) -> Iterator[None]:
         """A scope in which what the function changes, such as a cache, does not make it another."""
-        return being_called(*self._code) if self.version is None else contextlib.nullcontext()
+        with contextlib.ExitStack() as stack:
+            for code in (self._code, self._unbounded) if self.version is None else ():
+                stack.enter_context(being_called(*code))
+            yield
+
+    @property
+    def _unbounded(self) -> list[Any]:
+        variables = self.declared.variables.values() if self.declared else ()
+        return [self.function, *(one.options for one in variables if isinstance(one, Choice))]
 
     @property
     def _code(self) -> list[Any]:
         return [self.function, *([self.declared.variables] if self.declared else [])]
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, box: dict[str, Any] | None = None) -> str:
         """A digest of the box, and of the function's code and all that it can be seen to read."""
-        parts = [self.describe(), self.difference_step, self.function_fingerprint().digest]
+        parts = [box or self.describe(), self.difference_step, self.function_fingerprint().digest]
         parts += [fingerprint_of(self.cheap_constraints).digest] if self.cheap_constraints else []
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 

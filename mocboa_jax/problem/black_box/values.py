@@ -6,20 +6,29 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..evaluation import Evaluation, Names, Sizes
+from ..evaluation import Evaluation, Names, Sizes, numbered
+from ..limits import constraints_of, outputs_by_point
 from ..shapes import as_evaluation, as_vector, real_numbers, unnamed
+from ..space import Space
 
 
 class Tables(Evaluation):
     """`f, g, h` as float64 arrays of shape (points, values)."""
 
     names = Names()
+    row_outputs: Sequence[dict[str, Any]] = ()  # a dict for each point, unless none has any
 
     @classmethod
-    def of(cls, parts: Iterable[np.ndarray], names: Names) -> "Tables":
+    def of(
+        cls, parts: Iterable[np.ndarray], names: Names, row_outputs: Sequence[dict[str, Any]] = ()
+    ) -> "Tables":
         tables = cls(*parts)
-        tables.names = names
+        tables.names, tables.row_outputs = names, row_outputs if any(row_outputs) else ()
         return tables
+
+    def take(self, rows: np.ndarray) -> "Tables":
+        outputs = [self.row_outputs[row] for row in rows] if self.row_outputs else ()
+        return Tables.of((table[rows] for table in self), self.names, outputs)
 
     @property
     def sizes(self) -> Sizes:
@@ -40,7 +49,9 @@ class Tables(Evaluation):
             )
         parts = zip(self, self.names, names, strict=True)
         return Tables.of(
-            (t if now == was else t[:, [now.index(n) for n in was]] for t, now, was in parts), names
+            (t if now == was else t[:, [now.index(n) for n in was]] for t, now, was in parts),
+            names,
+            self.row_outputs,
         )
 
 
@@ -55,11 +66,13 @@ def as_tables(returned: Any, source: str, points: int | None, objective_names: S
             [as_tables(np.nan if one is None else one, source, None, objective_names) for one in returned],
             source,
         )
-    values, names = unnamed(as_evaluation(returned, source), source, objective_names, points)
+    returned = as_evaluation(returned, source)
+    values, names = unnamed(returned, source, objective_names, points)
+    outputs = outputs_by_point(returned.outputs, source, points) if "outputs" in vars(returned) else ()
     parts = zip(values, "fgh", strict=True)
     if points is None:
-        return Tables.of((as_vector(part, letter, source)[None] for part, letter in parts), names)
-    return Tables.of((_as_table(part, letter, source, points) for part, letter in parts), names)
+        return Tables.of((as_vector(part, letter, source)[None] for part, letter in parts), names, outputs)
+    return Tables.of((_as_table(part, letter, source, points) for part, letter in parts), names, outputs)
 
 
 def joined(answers: Sequence[Tables], source: str) -> Tables:
@@ -71,7 +84,35 @@ def joined(answers: Sequence[Tables], source: str) -> Tables:
         else [np.full((len(one.f), size), np.nan) for size in first.sizes]
         for one in answers
     ]
-    return Tables.of(map(np.concatenate, zip(*rows, strict=True)), first.names)
+    outputs = [row for one in answers for row in one.row_outputs or [{}] * len(one.f)]
+    return Tables.of(map(np.concatenate, zip(*rows, strict=True)), first.names, outputs)
+
+
+def with_limits(tables: Tables, space: Space, source: str) -> Tables:
+    """The tables with the space's `limits` after the function's own constraints, in `g` and in `h`."""
+    inequalities, equalities = constraints_of(space.limits)
+    if not (limits := inequalities + equalities):
+        return tables
+    columns = np.full((len(tables.f), len(limits)), np.nan)
+    for row in np.flatnonzero(succeeded(tables)):
+        values = named_values(tables, row, space)
+        columns[row] = [limit.constraint(values, source) for limit in limits]
+    g, h = np.split(columns, [len(inequalities)], axis=1)
+    own_g, own_h = tables.names.of_constraints(tables.sizes)
+    names = tables.names._replace(
+        g=(*own_g, *(limit.name for limit in inequalities)), h=(*own_h, *(limit.name for limit in equalities))
+    )
+    return Tables.of(
+        (tables.f, np.hstack([tables.g, g]), np.hstack([tables.h, h])), names, tables.row_outputs
+    )
+
+
+def named_values(tables: Tables, row: int, space: Space) -> dict[str, Any]:
+    """What a limit may name at one point: its objectives and its outputs."""
+    objectives = space.given_objective_names or tables.names.f or numbered("f", tables.f.shape[1])
+    return dict(zip(objectives, tables.f[row], strict=False)) | (
+        tables.row_outputs[row] if tables.row_outputs else {}
+    )
 
 
 def succeeded(tables: Evaluation) -> np.ndarray:

@@ -1,13 +1,14 @@
-"""A problem's fingerprint as checkpoints of format 1 hold it. It serves only to recognise those.
+"""Reading checkpoints of formats 1 and 2: the names of their arrays, and format 1's fingerprint.
 
-Nothing here may change. It is blind to callbacks, lists, dicts and strings, which is why format 2
-asks `modelling.identity`.
+Nothing in that fingerprint may change. It is blind to callbacks, lists, dicts and strings, which is why
+later formats ask `problem.fingerprint`.
 """
 
 import dis
 import functools
 import hashlib
 import json
+import re
 import types
 from collections.abc import Iterator
 from typing import Any
@@ -24,6 +25,23 @@ from ..problem.space import Space
 from ..problem.tracing import computed_indices
 
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
+# Each part of an array's name before format 3, and what it is now. An algorithm's own names have not changed.
+_RENAMED = {
+    r"^runs\.search\b": "runs.algorithm",
+    r"^(runs\.(record\.)?)ledger\.": r"\1counters.",
+    r"^(runs\.(record\.)?counters)\.spent$": r"\1.stopped",
+    r"^(runs\.(record\.)?counters)\.watch\.": r"\1.monitor.",
+    r"^(runs\.(record\.)?counters\.monitor)\.clock$": r"\1.time_share",
+    r"^(runs\.(record\.)?counters\.monitor)\.haste$": r"\1.speedup",
+    r"^(runs\.(record\.)?counters\.monitor)\.hasty_since$": r"\1.stalled_at",
+}
+
+
+def present_name(name: str) -> str:
+    """The name that format 3 has for an array of an earlier format."""
+    for pattern, replacement in _RENAMED.items():
+        name = re.sub(pattern, replacement, name)
+    return name
 
 
 def first_fingerprint(problem: Space, data: Any, platform: str) -> str:

@@ -1,0 +1,206 @@
+"""`minimize` on a black box: take trials from the driver, have them evaluated, and hand the answers back."""
+
+import math
+import textwrap
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.plan import Plan
+from ..core.stopping import Ending, says_stop
+from ..errors import InputError
+from ..problem.black_box.calls import Answer, Failure, Reply
+from ..problem.black_box.problem import BlackBoxProblem
+from ..problem.variables import Declared
+from ..results.design import shown_values
+from ..results.result import Result
+from ..runtime.checkpoint import holding, last_write
+from ..runtime.progress import progress_bar, show_share
+from ..runtime.signals import users_code
+from .callers import Caller, caller_of
+from .driver import Driver
+
+_FEWEST_FAILURES = 20  # before a function counts as broken, where the first sample is smaller than this
+
+
+def run_black_box(
+    plan: Plan,
+    folder: Path | None,
+    save_every: float,
+    progress: bool | None,
+    callback: Callable[[Result], Any] | None,
+    earlier: Any,
+) -> Result:
+    """The result of a plan whose problem is a `BlackBoxProblem`."""
+    problem = plan.problem
+    assert isinstance(problem, BlackBoxProblem)
+    runs = len(plan.variant_details) * len(plan.seeds)
+    if plan.has_default_size:
+        warnings.warn(
+            f"{problem.name} is about to be evaluated {runs * (plan.evaluations or 0):,} times, in {runs:,} runs; "
+            "give seeds= and evaluations= to choose, and for a dear function take mocboa-surrogate",
+            stacklevel=4,
+        )
+    with ExitStack() as stack:
+        lock = stack.enter_context(holding(folder)) if folder else None
+        stack.enter_context(problem.being_called())
+        caller = stack.enter_context(closing(caller_of(problem)))
+
+        def call_once(point: np.ndarray) -> tuple[Reply, float]:
+            (answer,) = caller.answers([point[None]])
+            return answer.reply, answer.seconds
+
+        driver = Driver(plan, folder, earlier, call_once)
+        if not driver.done:  # an Optimizer that has read the folder is now out of date
+            last_write(lock, renew=True)
+        loop = _Loop(driver, caller, problem, save_every)
+        stack.callback(loop.save)  # at the end, on Ctrl-C and on an error
+        loop.run(stack.enter_context(progress_bar(problem.name, progress)), callback)
+    result = driver.result(Ending.CALLBACK)
+    if driver.first_exception:
+        warnings.warn(
+            f"{result.failures.sum():,} of {result.evaluations.sum():,} evaluations of {problem.name} "
+            f"failed; the first exception was {driver.first_exception}",
+            stacklevel=4,
+        )
+    return result
+
+
+class _Loop:
+    """Keeps every worker busy for as long as the algorithm has points to give."""
+
+    def __init__(self, driver: Driver, caller: Caller, problem: BlackBoxProblem, save_every: float) -> None:
+        self._driver, self._caller, self._problem = driver, caller, problem
+        self._plan = driver.rounds.plan
+        # A steady-state algorithm's points depend on the order of the answers, so no replay finds them again.
+        self._save_every, self._saved = 0 if self._plan.is_steady_state else save_every, -math.inf
+        self._queued: deque[dict[int, np.ndarray]] = deque()  # the trials of each call that is still to begin
+        self._under_way: dict[int, dict[int, np.ndarray]] = {}  # by the first id of each call
+        self._first_failure: tuple[float, BaseException | None] = (
+            -1 if driver.first_exception else math.inf,
+            None,
+        )
+        self._square, self._has_rows = 0, False
+        driver.out.clear()  # whoever had them is gone
+
+    def run(self, bar: Any, callback: Callable[[Result], Any] | None) -> None:
+        driver, caller, is_halted = self._driver, self._caller, False
+        shown = driver.rounds.iteration
+        while True:
+            if (
+                callback
+                and not is_halted
+                and (self._plan.is_steady_state or not (self._under_way or self._queued))
+            ):
+                self._require_a_success()
+                driver.close_answered()
+                if shown < driver.rounds.iteration:
+                    driver.waiting(not self._plan.is_steady_state)  # passes over the steps that need no call
+                    shown, so_far = driver.rounds.iteration, driver.result()
+                    with users_code():
+                        is_halted = says_stop(callback(so_far))
+            if is_halted or driver.is_late:
+                self._under_way = {n: call for n, call in self._under_way.items() if not caller.cancel(n)}
+            else:
+                self._begin_calls()
+            if self._under_way:
+                for answer in caller.wait():
+                    self._record(answer)
+                show_share(bar, max(self._share(), bar.n))
+            elif is_halted or driver.done:
+                return show_share(bar, 1)
+            elif driver.is_late:
+                self._queued.clear()
+                driver.rounds.close_answered(or_dropped=True)
+
+    def save(self) -> None:
+        """Save, unless no call has succeeded: a function that is broken will be mended, and then be another."""
+        if self._driver.log.sizes:
+            self._driver.save()
+            self._saved = time.monotonic()
+
+    def _begin_calls(self) -> None:
+        driver, caller, is_steady = self._driver, self._caller, self._plan.is_steady_state
+        size = caller.size if is_steady or not caller.has_queue else math.inf
+        while len(self._under_way) < size and not driver.is_late:
+            if not self._queued and (is_steady or not self._under_way):
+                self._require_a_success()
+                trials = driver.waiting()
+                self._queued.extend(self._calls_for(trials))
+                driver.out.update(trials)
+            if not self._queued:
+                return
+            trials = self._queued.popleft()
+            self._under_way[min(trials)] = trials
+            caller.submit(min(trials), np.array([*trials.values()]))
+        if is_steady and size > 1 and driver.log.sizes:
+            driver.rounds.compile_aside()
+            if not self._queued:  # choose the next point now, so that no worker has to wait for it
+                driver.waiting()
+
+    def _calls_for(self, trials: dict[int, np.ndarray]) -> list[dict[int, np.ndarray]]:
+        ids = np.array([*trials], int)
+        if not self._problem.batch or self._caller.has_queue:  # an executor gets each point on its own
+            parts = list(ids[:, None])
+        else:
+            parts = [part for part in np.array_split(ids, self._caller.size) if len(part)]
+            if not self._has_rows and parts and len(parts[0]) == self._square:
+                # A square table may hold a column a point. A call of another size shows whether it does.
+                parts = [parts[0][:1], parts[0][1:], *parts[1:]]
+        return [{number: trials[number] for number in part.tolist()} for part in parts]
+
+    def _record(self, answer: Answer) -> None:
+        driver, (number, reply, seconds, began) = self._driver, answer
+        trials = self._under_way.pop(number)
+        ids, points = np.array([*trials]), np.array([*trials.values()])
+        if isinstance(reply, Failure):
+            if number < self._first_failure[0]:
+                self._first_failure = number, reply.cause
+                driver.first_exception = reply.summary + _place(points, self._problem.declared)
+            driver.record(ids, points, reply.summary, seconds)
+        else:
+            driver.record(ids, points, driver.checked(reply, f"{self._problem.name} returns"), seconds)
+            is_square = len(ids) > 1 and any(table.shape[1] == len(ids) for table in reply)
+            self._square, self._has_rows = len(ids) * is_square, self._has_rows or not is_square
+        # Slow calls on several workers end together, and each is worth a save.
+        if time.monotonic() - min(self._saved, began) >= self._save_every:
+            self.save()
+
+    def _require_a_success(self) -> None:
+        """Stop if the function has raised, and has failed on a whole first population."""
+        log, plan = self._driver.log, self._plan
+        if not 0 <= self._first_failure[0] < math.inf or len(log.errors) < log.calls:
+            return
+        least = plan.population if log.earlier else 0
+        if plan.is_steady_state:
+            least = min(max(plan.population, _FEWEST_FAILURES), int(plan.budget.evaluations))
+        if log.calls >= least:
+            which = "new points" if log.earlier else "points of the first population"
+            raise InputError(
+                f"{self._problem.name} failed on all {log.calls:,} {which}; "
+                f"the first exception was {self._driver.first_exception}"
+            ) from self._first_failure[1]
+
+    def _share(self) -> float:
+        """How much of the work is done, for the progress bar."""
+        plan, rounds = self._plan, self._driver.rounds
+        runs, budget = rounds.progress.runs, plan.budget
+        answered = self._driver.log.calls / (plan.lanes * plan.runs_per_lane)
+        spent = max(answered, runs.counters.evaluations.min() if runs else 0) / budget.evaluations
+        clock = runs.counters.monitor.time_share.min() if runs and runs.counters.monitor else 0
+        return float(max(spent, (rounds.iteration - 1) / max(budget.iterations, 1), clock))
+
+
+def _place(points: np.ndarray, declared: Declared | None) -> str:
+    if len(points) > 1:
+        return f", in a batch of {len(points):,} points"
+    if declared:
+        values = ", ".join(map(" = ".join, shown_values(declared.values(points[0]), declared).items()))
+        return f", at {textwrap.shorten(values, 300, placeholder=' ...')}"
+    return f", at x = {np.array2string(points[0], separator=', ', threshold=12, max_line_width=10**6)}"
