@@ -1,4 +1,4 @@
-"""`minimize` and its relatives: check the arguments, and hand the plan to the driver for its kind of problem."""
+"""`minimize` and its relatives: check the arguments, and hand the plan to one of the two drivers."""
 
 import contextlib
 import dataclasses

@@ -1,4 +1,4 @@
-"""Reading files of a limited size, writing them so that a crash never leaves half of one, and locking them."""
+"""Reading files of a limited size, locking them, and writing them so that no crash leaves half of one."""
 
 import errno
 import os

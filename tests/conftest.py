@@ -4,7 +4,7 @@ import jax
 import pytest
 
 from mocboa_jax.arrays.platforms import compiling_for
-from mocboa_jax.blackbox import cheap, steps
+from mocboa_jax.blackbox import cheap, rounds
 from mocboa_jax.runtime import compiler, constraint_values, program_cache
 
 # Programs that are not optimised round differently, so no other test may be handed one.
@@ -13,7 +13,7 @@ OWN_CACHES = [
     for module, name in (
         (compiler, "_compile"),
         (constraint_values, "_compiled"),
-        (steps, "_compile"),
+        (rounds, "_compile"),
         (cheap, "_compiled"),
     )
 ]

@@ -58,7 +58,10 @@ def test_no_imports_form_a_circle():
 def test_a_search_touches_no_device_file_or_thread():
     host = {"os", "pathlib", "io", "shutil", "tempfile", "threading", "concurrent", "subprocess", "time"}
     for module in (name for name in SOURCES if layer(name) == "core"):
-        assert not {other.partition(".")[0] for other in IMPORTS[module]} & host, module
+        allowed = (
+            {"time"} if module.endswith(".stopping") else set()
+        )  # a deadline stands beside the other rules
+        assert not {other.partition(".")[0] for other in IMPORTS[module]} & host - allowed, module
         assert "mocboa_jax.files" not in IMPORTS[module]
         assert not re.search(
             r"devices\(|device_put|device_get|default_backend|process_|open\(", SOURCES[module]

@@ -1,21 +1,22 @@
 """How often an iteration really tests a loop's condition: an accelerator's bodies, run on the CPU."""
 
+import functools
 import itertools
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.core import JaxprEqn, jaxpr_as_fun
-from mocboa_jax.runtime.lanes import Lanes
 
 from mocboa_jax.arrays.platforms import compiling_for
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.problem.tracing import entered, rewritten
+from mocboa_jax.runtime.compiler import advance_batch, start_batch
 
 
 def loop_tests(algorithm: str, problem: str) -> float:
     """The mean over the iterations of 10 seeds in one batch. A loop waits for its slowest run."""
-    lanes, ticks = Lanes.of(make_plan(problem, algorithm)), itertools.count()
+    plan, ticks = make_plan(problem, algorithm), itertools.count()
 
     def ticking(equation: JaxprEqn) -> JaxprEqn | None:
         if equation.primitive.name != "while":
@@ -32,9 +33,9 @@ def loop_tests(algorithm: str, problem: str) -> float:
         )
 
     with jax.enable_x64(True), compiling_for("cuda"):
-        inputs = lanes.inputs(np.arange(len(lanes)))
-        arguments = jax.jit(lanes.loop.start)(inputs), inputs, np.int32(10**6)
-        traced = jax.make_jaxpr(lanes.loop.advance)(*arguments)
+        inputs = plan.inputs(np.arange(plan.lanes))
+        arguments = jax.jit(functools.partial(start_batch, plan.spec))(inputs), inputs, np.int32(10**6)
+        traced = jax.make_jaxpr(functools.partial(advance_batch, plan.spec))(*arguments)
         *_, iterations, _ = jax.jit(jaxpr_as_fun(with_effects(rewritten(traced, ticking))))(
             *jax.tree.leaves(arguments)
         )

@@ -10,7 +10,6 @@ from pathlib import Path
 import jax
 import numpy as np
 from measure import median_seconds, show
-from mocboa_jax.runtime.lanes import Lanes
 
 import mocboa_jax as mj
 from mocboa_jax.core.plan import make_plan
@@ -23,10 +22,9 @@ SEEDS, SKIPPED, PROFILED = 5, 80, 40  # one chunk of the main job, in mid-run
 def stage_microseconds(problem: str, algorithm: str) -> dict[str, float]:
     """For one run and one iteration. A fused kernel counts for the stage of its last operation."""
     plan = make_plan(problem, algorithm, seeds=SEEDS)
-    lanes = Lanes.of(plan)
-    inputs = lanes.inputs(np.arange(SEEDS))
+    inputs = plan.inputs(np.arange(SEEDS))
     with jax.enable_x64(True), tempfile.TemporaryDirectory() as folder:
-        compiled = compile_loop(lanes.loop, inputs, (jax.devices()[0],))
+        compiled = compile_loop(plan.spec, inputs, (jax.devices()[0],))
         batch, inputs = compiled.place(compiled.blank(), inputs)
         batch = jax.block_until_ready(compiled.advance(batch, inputs, SKIPPED))
         with jax.profiler.trace(folder):
@@ -44,9 +42,9 @@ def stage_microseconds(problem: str, algorithm: str) -> dict[str, float]:
     costs: dict[str, float] = collections.defaultdict(float)
     for name in durations.keys() & stage_of.keys():
         total = statistics.median(durations[name]) * len(durations[name])
-        costs[stage_of[name]] += total / PROFILED / SEEDS / lanes.relations
+        costs[stage_of[name]] += total / PROFILED / SEEDS / plan.runs_per_lane
     result = mj.minimize(problem, algorithm, progress=False)
-    iterations = SKIPPED * plan.evaluations / np.mean(batch.runs.record.ledger.evaluations)
+    iterations = SKIPPED * plan.evaluations / np.mean(batch.runs.record.counters.evaluations)
     scoring = median_seconds(lambda: relative_hv_of_each(result.f, result.frame))
     costs["scoring"] = float(1e6 * scoring / result.evaluations.size / iterations)
     return costs

@@ -1,1 +1,1 @@
-"""The driver of black boxes and of `Optimizer`: numbered trials, their log, and the workers that answer them."""
+"""The driver of black boxes and of `Optimizer`: numbered trials, their log, and the workers."""

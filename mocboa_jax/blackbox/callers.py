@@ -94,7 +94,7 @@ def replies_at(problem: BlackBoxProblem, points: np.ndarray, one_by_one: bool = 
 
 
 def evaluate_points(problem: BlackBoxProblem, points: np.ndarray) -> Tables:
-    """The values at (points, variables), with NaN for a failure. `limits` count, and cheap constraints do not."""
+    """The values at these points, NaN for a failure. `limits` count, and cheap constraints do not."""
     replies, source = replies_at(problem, points), f"{problem.name} returns"
     if replies and all(isinstance(reply, Failure) for reply in replies):
         raise InputError(f"{problem.name} failed on every point, first with {replies[0].summary}")  # type: ignore[union-attr]
@@ -227,7 +227,7 @@ class _OnExecutor(Caller):
 
     @property
     def size(self) -> int:  # type: ignore[override]
-        """The interface has no way to tell, so each kind is asked in its own. A cluster may grow or shrink."""
+        """Each kind of executor tells its size in its own way, and a cluster may grow or shrink."""
         executor: Any = self._executor
         if hasattr(client := getattr(executor, "_client", None), "nthreads"):
             return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
@@ -250,7 +250,7 @@ class _OnExecutor(Caller):
             return []
         if number not in self._running:  # we have cancelled it
             return []
-        try:  # the function's own exceptions are replies; any other is the executor's, and no fault of a point
+        try:  # the function's own exceptions are replies; any other is the executor's, and no point's
             reply, seconds = self._running.pop(number).result()
         except Exception as error:
             if type(error).__name__ != "KilledWorker":  # Dask's, after the call has ended several workers

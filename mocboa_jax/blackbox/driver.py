@@ -39,7 +39,7 @@ CallOnce = Callable[[np.ndarray], tuple[Reply, float]]  # the answer at one poin
 class Driver:
     """All runs of a plan whose function the host evaluates. With a `folder`, create it while `holding` that.
 
-    `call_once` serves only to learn what a table of earlier results holds, and to recognise an old checkpoint.
+    `call_once` serves only to read a table of earlier results, and to recognise an old checkpoint.
     """
 
     def __init__(
@@ -86,9 +86,10 @@ class Driver:
         """The open trials that are not out. Rounds are opened until there are `count`, where they can be."""
         while len(trials := {n: x for n, x in self.unanswered().items() if n not in self.out}) < count:
             self.close_answered()
-            if not self.rounds.open_next():
-                if self.log.sizes or self.unanswered() or not self._settle_on_failure():
-                    break
+            if self.rounds.open_next():
+                continue
+            if self.log.sizes or self.unanswered() or not self._settle_on_failure():
+                break
         return trials
 
     def close_answered(self) -> None:
@@ -177,7 +178,7 @@ class Driver:
         return self._with_constraints(dataclasses.replace(result, log=self.log.as_stored()))
 
     def _with_constraints(self, result: Result) -> Result:
-        """The result with its constraints from the log, never by another call, unless the log lacks a point."""
+        """The result with its constraints, which are read from the log, unless that lacks a point."""
         log, cheap, problem, sizes = (
             self.log,
             self._cheap,
@@ -250,8 +251,8 @@ class Driver:
         if has_begun or log.count:
             if not earlier.equals(log):
                 raise InputError(
-                    f"checkpoint {self.checkpoint and self.checkpoint.folder} was made with other earlier results; "
-                    "give the same to go on, or choose another folder"
+                    f"checkpoint {self.checkpoint and self.checkpoint.folder} was made with other earlier "
+                    "results; give the same to go on, or choose another folder"
                 )
         elif earlier.tables:
             log.settle(earlier.tables.sizes, earlier.tables.names)
@@ -283,7 +284,7 @@ class Driver:
         )
 
     def _require_same_function(self, checkpoint: Checkpoint, call_once: CallOnce | None) -> None:
-        """Format 2 ignored what a function writes to, so one call at a logged point must tell if it is the same."""
+        """Format 2 ignored what a function writes to, so a call at a logged point must vouch for it."""
         name, values = f"checkpoint {checkpoint.folder}", some(checkpoint.unseen)
         verdict, rows = "going on as if it is the same", np.flatnonzero(self.log.has_values)[-1:]
 
@@ -305,8 +306,8 @@ class Driver:
                 )
         if is_other:
             raise InputError(
-                f"{name} was made with another function or other data (see {values}); give the same to go on, "
-                "or choose another folder, or delete it"
+                f"{name} was made with another function or other data (see {values}); give the same to "
+                "go on, or choose another folder, or delete it"
             )
         warnings.warn(
             f"{name} is of a format that cannot tell if {values} has changed; {verdict}", stacklevel=2
@@ -342,7 +343,7 @@ class Driver:
         self._last_saved = standing
 
     def _resume(self, saved: Saved) -> None:
-        """Go on from the saved state, or from the start. Logged calls that it does not hold are not made again."""
+        """Go on from the saved state, or from the start. No call in the log is made again."""
         stored, log, rounds = saved.arrays, self.log, self.rounds
         count = int(stored["logged"][0]) if "logged" in stored else log.earlier
         if count > log.count:

@@ -42,7 +42,7 @@ class Earlier:
 
     @property
     def needs_form(self) -> bool:
-        """Whether there are only tables, whose columns cannot be told apart until the function has answered."""
+        """Whether there are only tables, whose columns take an answer of the function to tell apart."""
         kinds = {type(one) for one in self._sources if isinstance(one, Table) or not one.doubt}
         return kinds == {Table}
 
@@ -60,8 +60,8 @@ class Earlier:
         sources = [part for one in sources for part in self._by_outputs(one)]
         for one in (one for one in sources if one.doubt):
             warnings.warn(
-                f"{counted(len(one.x), 'earlier point')} {one.doubt}; their values are set aside, and the best of "
-                "the points are computed again",
+                f"{counted(len(one.x), 'earlier point')} {one.doubt}; their values are set aside, and the "
+                "best of the points are computed again",
                 stacklevel=6,
             )
             signs = problem.signs(one.tables.sizes.objectives) if _has_objectives(problem, one.tables) else 1
@@ -126,7 +126,7 @@ class Earlier:
         return np.array([self._originals.get(key, row) for key, row in pairs]).reshape(points.shape)
 
     def planned(self) -> Plan:
-        """The plan with the best earlier points after its own warm start. A model is told all of them instead."""
+        """The plan with the best earlier points after its warm start. A model is told all of them."""
         plan, own = self._plan, self.x[:0] if self._plan.initial is None else self._plan.initial
         initial = np.vstack([own, self._probed[len(own) :]])
         if isinstance(plan.algorithm, SteadyState):
@@ -213,7 +213,7 @@ class Earlier:
         return violation_of(np.hstack(tables[1:]), tables.sizes.inequalities, self._problem.tolerance)
 
     def _best(self, x: np.ndarray, tables: Tables, signs: Any, count: int) -> np.ndarray:
-        """Up to `count` rows of distinct, usable points: the best by violation, rank and crowding distance."""
+        """Up to `count` rows of distinct, usable points: the best by violation, rank and crowding."""
         usable = self._is_usable(x, tables)
         rows = np.flatnonzero(usable)[np.sort(np.unique(x[usable], axis=0, return_index=True)[1])]
         if len(rows) <= count:
@@ -247,7 +247,7 @@ def _has_objectives(problem: Any, tables: Tables) -> bool:
 
 
 def _thinned(f: np.ndarray, count: int) -> np.ndarray:
-    """Up to `count` non-dominated rows of minimised `f`, by rising first objective. The most crowded go first."""
+    """Up to `count` non-dominated rows of minimised `f`, in order. The most crowded are left out."""
     rows = non_dominated_rows(f)
     while (excess := len(rows) - count) > 0:
         crowding = np.zeros(len(rows))

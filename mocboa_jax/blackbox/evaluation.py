@@ -43,8 +43,8 @@ def run_black_box(
     runs = len(plan.variant_details) * len(plan.seeds)
     if plan.has_default_size:
         warnings.warn(
-            f"{problem.name} is about to be evaluated {runs * (plan.evaluations or 0):,} times, in {runs:,} runs; "
-            "give seeds= and evaluations= to choose, and for a dear function take mocboa-surrogate",
+            f"{problem.name} is about to be evaluated {runs * (plan.evaluations or 0):,} times, in "
+            f"{runs:,} runs; give seeds= and evaluations=, and for a dear function take mocboa-surrogate",
             stacklevel=4,
         )
     with ExitStack() as stack:
@@ -120,7 +120,7 @@ class _Loop:
                 driver.rounds.close_answered(or_dropped=True)
 
     def save(self) -> None:
-        """Save, unless no call has succeeded: a function that is broken will be mended, and then be another."""
+        """Save, unless no call has succeeded: a broken function will be mended, and then be another."""
         if self._driver.log.sizes:
             self._driver.save()
             self._saved = time.monotonic()

@@ -75,7 +75,7 @@ class TrialLog:
         self.sizes, self.names = sizes, names
 
     def add(self, ids: np.ndarray, x: np.ndarray, answer: Tables | str, seconds: float) -> None:
-        """One call, whose points share its `seconds`. Its `answer` has the log's form, or is an error's text."""
+        """Log one call, whose points share its `seconds`. The `answer` has the log's form, or is an error."""
         values, rows = (
             np.full((len(x), self._values.shape[1]), np.nan),
             range(self.count, self.count + len(x)),
@@ -103,7 +103,7 @@ class TrialLog:
                 self._known[key] = row
 
     def offer(self, rows: Iterable[int]) -> None:
-        """Let each of these rows answer for the next trial at its point: they are calls that no round holds."""
+        """Let each of these rows answer for the next trial at its point. No saved round holds them."""
         rows, self._unclaimed = list(rows), defaultdict(deque)
         for row, key in zip(rows, keys_of(self._x[rows]), strict=True):
             self._unclaimed[key].append(row)
@@ -158,7 +158,7 @@ class TrialLog:
         return Tables.of(np.split(values, np.cumsum(self.sizes)[:2], axis=1), self.names, outputs)
 
     def as_stored(self, start: int = 0, stop: int | None = None) -> Log:
-        """These rows for a result or a file, which share their arrays. Errors and outputs keep their numbers."""
+        """A view of these rows, for a result or a file. Errors and outputs keep their rows' numbers."""
         rows = range(self.count)[start:stop]
         x, values, seconds, ids = (
             a[rows.start : rows.stop] for a in (self._x, self._values, self._seconds, self._ids)

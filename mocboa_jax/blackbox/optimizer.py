@@ -100,7 +100,7 @@ class Optimizer:
     def observe(self, id: int, value: Any) -> None:
         """Give one trial its value: the objectives, an `Evaluation`, or None or NaN for a failure.
 
-        The same answer may be given twice. Another answer, or an unknown id, is an error that changes nothing.
+        An answer may be repeated. A different one, or an unknown id, is an error that changes nothing.
         """
         if isinstance(id, bool) or not isinstance(id, int | np.integer):
             raise InputError(f"observe takes a trial's id first, got {id!r:.60}")
@@ -123,7 +123,7 @@ class Optimizer:
     def ask(self) -> Any:
         """The points to evaluate next, (points, variables), or a list of dicts for declared variables.
 
-        Their number varies, and is never 0. They include those that an earlier process left without an answer.
+        Their number varies, and is never 0. They include any that an earlier process left unanswered.
         """
         driver = self._driver
         if self._asked is not None and self._asked.keys() & driver.unanswered().keys():
@@ -220,15 +220,15 @@ class Optimizer:
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
-        """Hold the folder, let the block change the driver, and save. It fails if another has written there."""
+        """Hold the folder, let the block change the driver, and save, unless another has written there."""
         if self._folder is None:
             yield
             return
         with holding(self._folder) as lock:
             if last_write(lock) != self._last_write:
                 raise InputError(
-                    f"checkpoint {self._folder} has been changed by another caller since this Optimizer read it; "
-                    "make a new Optimizer to go on"
+                    f"checkpoint {self._folder} has been changed by another caller since this Optimizer "
+                    "read it; make a new Optimizer to go on"
                 )
             yield
             try:

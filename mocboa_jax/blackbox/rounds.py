@@ -136,7 +136,7 @@ class Rounds:
         return False
 
     def close_answered(self, or_dropped: bool = False) -> None:
-        """Close each round whose trials all have answers. `or_dropped` closes all, and the others cost nothing."""
+        """Close each round that has all its answers. `or_dropped` closes all, and refunds open trials."""
         for one in self.progress.open if self.plan.sizes else ():
             rows = np.where(one.ids >= 0, self._log.rows_of(one.ids), one.rows)
             dropped = (one.ids >= 0) & (rows < 0)
@@ -166,7 +166,7 @@ class Rounds:
         return runs._replace(counters=jax.device_get(runs.counters))
 
     def compile_aside(self) -> None:
-        """Compile a steady-state algorithm's steps in another thread, while its first sample is being evaluated."""
+        """Compile a steady-state algorithm's steps in another thread, while its sample is evaluated."""
 
         def compile_all() -> None:
             runs, x = self._take(_start, Position(0), None, is_aside=True), self._random_points(0)

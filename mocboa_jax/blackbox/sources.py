@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import itertools
 import json
 import os
 import re
@@ -70,8 +71,8 @@ class Table:
         f, g, h = (sum(bool(re.fullmatch(rf"{letter}\d+", one)) for one in self._columns) for letter in "fgh")
         if not (objectives := len(self._problem.given_objective_names) or f):
             raise InputError(
-                f"{self._name} has the columns {some(list(self._columns))}; give the space objective_names, to say "
-                "which are objectives"
+                f"{self._name} has the columns {some(list(self._columns))}; give the space "
+                "objective_names, to say which are objectives"
             )
         return Sizes(objectives, g, h), Names()
 
@@ -87,7 +88,9 @@ class Table:
             np.array([self._numbers(one) for one in group]).reshape(-1, len(self.x)).T for group in groups
         ]
         others = [
-            one for one in self._columns if one not in {*self._taken, *sum(groups, []), "seconds", "error"}
+            one
+            for one in self._columns
+            if one not in {*self._taken, *itertools.chain(*groups), "seconds", "error"}
         ]
         outputs: list[dict[str, Any]] = [{} for _ in self.x]
         for column in others:
@@ -258,7 +261,7 @@ def _meaning(described: dict[str, Any]) -> Any:
 
 
 def _is_same_function(made_for: dict[str, Any], plan: Plan) -> bool:
-    """Values that were told to a `Space`, or are given to one, are the user's word, as those of a table are."""
+    """Whether stored values are the present function's. A `Space` has none, so the user's word counts."""
     if (function := plan.function_digest()) is None or "function" in made_for:
         return function is None or made_for["function"] in (None, function)
     # Format 2 has one fingerprint, of the function and its box together.
@@ -274,7 +277,7 @@ def _is_same_function(made_for: dict[str, Any], plan: Plan) -> bool:
 
 
 def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
-    """What `tell` was given, with a row for each asked point. A table that names its points is matched by them."""
+    """What `tell` was given, in the order of the asked points. A table is matched by its points."""
     source, parts = "tell was given", [*values, values.outputs] if isinstance(values, Evaluation) else []
     named = next((one for one in parts if hasattr(one, "iloc") and has_points(one, problem)), None)
     if named is None:
@@ -284,8 +287,8 @@ def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
             for index in indices
         ):
             warnings.warn(
-                "tell was given a table whose index is out of order, and takes its rows as they stand; include the "
-                "variables' columns to have the rows matched by their points",
+                "tell was given a table whose index is out of order, and takes its rows as they stand; "
+                "include the variables' columns to have the rows matched by their points",
                 stacklevel=3,
             )
         return as_tables(values, source, len(asked), problem.given_objective_names)
@@ -307,8 +310,8 @@ def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
             return part.iloc[order]
         if np.size(() if part is None else part) and (order != np.arange(len(order))).any():
             raise InputError(
-                f"{source} a table whose rows are in another order than the points, and {letter} apart from it; "
-                f"take {letter} from the columns of that table"
+                f"{source} a table whose rows are in another order than the points, and {letter} apart "
+                f"from it; take {letter} from the columns of that table"
             )
         return part
 

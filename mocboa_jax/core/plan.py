@@ -134,7 +134,7 @@ class Plan:
         )
 
     def capacity(self) -> int:
-        """The most points that a steady-state algorithm is told, rounded up. More than it takes is an error."""
+        """The most points that a steady-state algorithm is told, rounded up. Too many are refused."""
         if not isinstance(algorithm := self.algorithm, SteadyState):
             return 0
         points = (self.evaluations or int(self.budget.iterations) + 1) + self.earlier
@@ -250,7 +250,7 @@ class Plan:
         return None
 
     def own_code_digest(self) -> str | None:
-        """A digest of a user's algorithm and relations. A black box's sizes are unknown, so it has no trace."""
+        """A digest of a user's algorithm and relations. Without the problem's sizes there is no trace."""
         if self.function:
             return code.digest if (code := self.spec.own_code) else None
         parts = own_parts(self.algorithm, self.relations)

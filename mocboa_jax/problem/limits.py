@@ -24,7 +24,7 @@ class Limit(NamedTuple):
         return f"{self.output} {self.relation} {self.bound:.12g}"
 
     def constraint(self, values: Mapping[str, Any], source: str, numpy: Any = np) -> Any:
-        """Its g or h, from one point's outputs and objectives by name. Of a vector, the worst entry counts."""
+        """Its g or h, from one point's values by name. Of a vector, the worst entry counts."""
         if self.output not in values:
             raise InputError(
                 f"{source} no value for its limit: {unknown_name('output', self.output, values)}"
@@ -69,7 +69,7 @@ def constraints_of(limits: Any) -> tuple[list[Limit], list[Limit]]:
 
 
 def outputs_by_point(outputs: Any, source: str, points: int | None) -> list[dict[str, Any]]:
-    """An evaluation's outputs as JSON values, a dict for each point. With `points`, each has a row for each."""
+    """An evaluation's outputs as JSON values, a dict for each point. `points` is None for one alone."""
     if hasattr(outputs, "iloc"):
         outputs = {name: outputs[name] for name in outputs.keys()}  # noqa: SIM118
     if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):

@@ -65,7 +65,7 @@ class _File(NamedTuple):
 
 @contextlib.contextmanager
 def holding(folder: Path) -> Iterator[Any]:
-    """Be the only writer of this folder during the block. It gives the lock's file, or None if it is read-only.
+    """Be the only writer of this folder during the block, which gets the lock's file if it could be made.
 
     A folder in which nothing was saved is removed again.
     """
@@ -259,13 +259,15 @@ class Checkpoint:
             each = plan.instances or [getattr(plan.problem, "data", None)]
             prints = ([first_fingerprint(plan.problem, d, on) for d in each] for on in ("cpu", "cuda", "tpu"))
             prints = (one if plan.function else {"stepwise": one[0]} for one in prints)
-        if stored["fingerprint"] in prints:
+        if stored["fingerprint"] in prints and stored.get("function", given["function"]) == given["function"]:
             return is_comparable
         # Format 2 left out of a fingerprint whatever the function wrote to.
         is_second = stored["version"] == 2
-        if isinstance(plan.problem, Problem) and type(stored["fingerprint"]) is type(given["fingerprint"]):
-            if not is_comparable or (is_second and plan.function and plan.function.hides_code):
-                return False
+        is_traced = isinstance(plan.problem, Problem) and type(stored["fingerprint"]) is type(
+            given["fingerprint"]
+        )
+        if is_traced and (not is_comparable or (is_second and plan.function and plan.function.hides_code)):
+            return False
         was, now = stored.get("parts", {}), given["parts"]
         changed = [*_differences(was, now), *sorted(now.keys() - was.keys())]
         if stored.get("python", given["python"]) != given["python"]:
@@ -341,7 +343,7 @@ def read_calls(folder: Path) -> Iterator[Arrays]:
 
 
 def last_write(lock: Any, renew: bool = False) -> bytes:
-    """A mark in the lock's file, by which a caller that let go of the folder sees that another has written."""
+    """A mark in the lock's file, by which a caller that let go of the folder sees another's write."""
     if lock is None:
         return b""
     if renew:

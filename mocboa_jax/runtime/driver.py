@@ -1,4 +1,4 @@
-"""The driver of JAX problems. It runs the compiled loop in short segments, so that it can show, save and stop."""
+"""The driver of JAX problems. It runs the compiled loop in segments, and shows and saves between them."""
 
 import contextlib
 import functools

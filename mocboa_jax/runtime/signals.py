@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as exceptions that unwind a call, so that it saves, and that no user's code can swallow."""
+"""Ctrl-C and SIGTERM as exceptions that unwind a call so that it saves, and that no code can swallow."""
 
 import signal
 import threading

@@ -1,12 +1,11 @@
 """Checking the points of a file against a problem, and scoring those that count."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
-from ..blackbox.callers import caller_of
+from ..blackbox.callers import replies_at
 from ..blackbox.cheap import cheap_violation
 from ..errors import InputError, counted
 from ..indicators.scores import (
@@ -23,7 +22,7 @@ from ..indicators.scores import (
 from ..problem.benchmark import Benchmark
 from ..problem.black_box.calls import Failure
 from ..problem.black_box.problem import BlackBoxProblem
-from ..problem.black_box.values import joined, violation_of
+from ..problem.black_box.values import joined, violation_of, with_limits
 from ..problem.problem import Problem
 from ..problem.space import Space
 from .front_file import FrontFile
@@ -98,9 +97,7 @@ def _evaluate_one_by_one(
     """Call a black box as a search does: under its timeout, and never where a cheap constraint is broken."""
     violation = cheap_violation(problem, x)
     rows = np.flatnonzero(violation == 0)
-    with closing(caller_of(problem)) as caller:
-        replies = {a.number: a.reply for a in caller.answers(list(x[rows, None]), lambda: False)}
-    by_row = [(rows[number], replies[number]) for number in sorted(replies)]
+    by_row = list(zip(rows, replies_at(problem, x[rows], one_by_one=True), strict=True))
     errors = [reply.summary for _, reply in by_row if isinstance(reply, Failure)]
     answers = {row: reply for row, reply in by_row if not isinstance(reply, Failure)}
     if errors and not answers:
@@ -109,7 +106,8 @@ def _evaluate_one_by_one(
         notes.append(f"{len(errors)} of {counted(len(x), 'evaluation')} raised, first {errors[0]}")
     if not answers:
         return np.empty((len(x), 0)), violation
-    tables = joined(list(answers.values()), f"{problem.name} returns")
+    source = f"{problem.name} returns"
+    tables = with_limits(joined(list(answers.values()), source), problem, source)
     problem.returned_names = tables.names
     f = np.full((len(x), tables.sizes.objectives), np.nan)
     f[list(answers)] = tables.f

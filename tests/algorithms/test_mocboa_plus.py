@@ -16,7 +16,7 @@ import mocboa_jax as mj
 from mocboa_jax.algorithms.mocboa_plus.fitness import Scale, gains_of, spread_weights
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.problem.population import Population
-from mocboa_jax.runtime.lanes import Lanes
+from mocboa_jax.runtime.compiler import advance_batch, start_batch
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -129,11 +129,11 @@ def test_ask_and_tell_of_version_0_1_goes_on_with_the_very_differences_that_it_h
 
 def exported(problem, dtype, platforms):
     plan = make_plan(problem, "mocboa-plus", seeds=1, population=8, dtype=dtype)
-    lanes = Lanes.of(plan)
     with jax.enable_x64(dtype == "float64"):
-        loop, inputs = lanes.loop, lanes.inputs(np.arange(1))
-        shapes = jax.eval_shape(loop.start, inputs)
-        export = jax.export.export(jax.jit(loop.advance), platforms=platforms)
+        inputs = plan.inputs(np.arange(1))
+        shapes = jax.eval_shape(lambda one: start_batch(plan.spec, one), inputs)
+        advance = jax.jit(lambda *given: advance_batch(plan.spec, *given))
+        export = jax.export.export(advance, platforms=platforms)
         return export(shapes, inputs, np.int32(1)).mlir_module()
 
 

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from mocboa_jax.runtime.lanes import Lanes
 from point_sets import quickly
 
 from mocboa_jax.arrays import bitsets, picking
@@ -16,6 +15,7 @@ from mocboa_jax.arrays.fusion import once
 from mocboa_jax.arrays.loops import loop_from
 from mocboa_jax.arrays.platforms import by_platform, compiling_for
 from mocboa_jax.core.plan import make_plan
+from mocboa_jax.runtime.compiler import advance_batch, start_batch
 
 
 @pytest.mark.parametrize(("platform", "body"), [("cpu", "sine"), ("cuda", "cosine"), ("tpu", "cosine")])
@@ -51,12 +51,13 @@ def test_rows_without_a_scatter(platform):
 @pytest.mark.parametrize("keywords", [{"algorithm": "mocboa"}, {"algorithm": "mocboa-plus", "repair": False}])
 def test_whole_runs_agree(keywords):
     keywords = keywords | {"seeds": 2, "population": 12, "iterations": 6}
-    lanes = Lanes.of(make_plan("rwmop8", keywords.pop("algorithm"), **keywords))
+    plan = make_plan("rwmop8", keywords.pop("algorithm"), **keywords)
 
     def records(platform):
         with compiling_for(platform):
             whole = quickly(
-                lambda one: lanes.loop.advance(lanes.loop.start(one), one, 99), lanes.inputs(np.arange(2))
+                lambda one: advance_batch(plan.spec, start_batch(plan.spec, one), one, 99),
+                plan.inputs(np.arange(2)),
             )
         return jax.tree.leaves(whole.runs.record)
 

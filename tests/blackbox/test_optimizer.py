@@ -8,7 +8,7 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 
-SAMPLES = Path(__file__).parents[2] / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def finished(optimizer):

@@ -6,11 +6,11 @@ import numpy as np
 import pandas
 import psutil
 import pytest
-from mocboa_jax.blackbox.workers import Workers
 from simulators import RUN, beam, brittle_beam, solve
 from small_runs import assert_same_runs, start_command
 
 import mocboa_jax as mj
+from mocboa_jax.blackbox.callers import Workers
 from mocboa_jax.cli import main
 from mocboa_jax.problem.black_box.calls import Call
 
@@ -32,7 +32,7 @@ def test_a_crash_fails_its_own_call_and_no_other():
 
     workers = Workers(Call(crashing, "crashing", False, (), None), 1)
     try:
-        replies = [one.reply for one in workers.answers(list(np.arange(3.0).reshape(3, 1, 1)), bool)]
+        replies = [one.reply for one in workers.answers(list(np.arange(3.0).reshape(3, 1, 1)))]
     finally:
         workers.close()
     assert (replies[0].f[0, 0], replies[1].summary, replies[2].f[0, 0]) == (0, "the worker process died", 2)

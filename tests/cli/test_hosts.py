@@ -19,7 +19,7 @@ from mocboa_jax.cli import hosts, nvidia
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and a shell script")
 
 RUN = ["run", f"{FILE}:problem", "--algorithm", "moead", "--population", 6]
-ONE_CORE = "from mocboa_jax.runtime import layout; layout.usable_cores = lambda: 1\n"
+ONE_CORE = "from mocboa_jax.runtime import chunks; chunks.usable_cores = lambda: 1\n"
 SHOW_CARDS = "import atexit, jax; atexit.register(lambda: print(jax.config.read('jax_cuda_visible_devices')))"
 NO_LOCKS = """
 import errno, fcntl

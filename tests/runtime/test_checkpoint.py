@@ -78,7 +78,7 @@ def test_a_command_survives_ctrl_c_and_kill(tmp_path):
         errors = process.communicate()[1]
         assert process.returncode == code and "Traceback" not in errors
         with np.load(chunk) as state:
-            assert 0 < state["runs.record.ledger.evaluations"].max() < 1_200_000
+            assert 0 < state["runs.record.counters.evaluations"].max() < 1_200_000
     for process in [start_command(*broken), start_command(*words, "--out", tmp_path / "whole")]:
         finish(process)
     assert_same_runs(mj.load(tmp_path / "whole" / "result.npz"), mj.load(tmp_path / "broken" / "result.npz"))
@@ -94,7 +94,7 @@ def test_another_calls_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path)
 
     first = mj.minimize(problem, **SMALL, checkpoint=tmp_path)
     assert_same_runs(first, mj.minimize(problem, **SMALL, checkpoint=tmp_path))
-    refused("made with evaluations 1500, not 1600", evaluations=1600)
+    refused("made with evaluations 1500, not 1400", evaluations=1400)
     refused("made with kappa 0.5, not 0.1", kappa=0.1)
     refused("made with maximize", make(maximize=[0]))
     refused("another function or other data", make(0.6))

@@ -4,8 +4,6 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.loop import Loop
 from small_runs import SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
@@ -59,11 +57,10 @@ def test_the_device_chooses_the_default_precision(platform, given, dtype, monkey
 
 def exported(problem, algorithm, platform, dtype, **keywords):
     plan = make_plan(problem, algorithm, dtype=dtype, **keywords)
-    lanes = Lanes.of(plan)
-    loop, inputs = lanes.loop, lanes.inputs(np.arange(10))
+    spec, inputs = plan.spec, plan.inputs(np.arange(10))
     with jax.enable_x64(dtype == "float64"):
-        advance = jax.jit(functools.partial(Loop.advance, loop))
-        batch = jax.eval_shape(loop.start, inputs)
+        advance = jax.jit(functools.partial(compiler.advance_batch, spec))
+        batch = jax.eval_shape(functools.partial(compiler.start_batch, spec), inputs)
         return jax.export.export(advance, platforms=[platform])(batch, inputs, np.int32(1)).mlir_module()
 
 

@@ -16,7 +16,7 @@ import mocboa_jax as mj
 from mocboa_jax.cli import main
 from mocboa_jax.core import stopping as limits
 from mocboa_jax.core.plan import make_plan
-from mocboa_jax.runtime import checkpoint, layout, watcher
+from mocboa_jax.runtime import checkpoint, chunks, driver
 
 DAY = 86_400
 BEAM = mj.Problem(beam, **BOX)
@@ -54,9 +54,9 @@ def clock(monkeypatch):
 
 @pytest.fixture
 def chunks_in_turn(monkeypatch):
-    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
-    monkeypatch.setattr(layout, "_CPU_RUNS", 1)
-    monkeypatch.setattr(watcher, "_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(chunks, "usable_cores", lambda: 1)
+    monkeypatch.setattr(chunks, "_CPU_RUNS", 1)
+    monkeypatch.setattr(driver, "_CALLBACK_SECONDS", 0)
 
 
 def test_a_deadline_cuts_a_round_short_and_a_checkpoint_keeps_the_time_spent(clock, tmp_path):
@@ -187,7 +187,7 @@ def test_an_algorithm_keeps_its_own_setting_named_stall():
         stall: int = 5
 
     plan = make_plan(mj.Space(0, 1), Patient, stall=7)
-    assert (plan.algorithm.stall, plan.stall) == (7, None)
+    assert (plan.algorithm.stall, plan.limits) == (7, {})
 
 
 def test_where_limits_do_not_apply(tmp_path, capsys):

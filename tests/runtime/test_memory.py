@@ -10,16 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from mocboa_jax.runtime.first_format import first_fingerprint
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.recognition import Identity
 from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 from mocboa_jax.core.plan import make_plan
-from mocboa_jax.runtime import compiler, fitting, layout, loop, memory
+from mocboa_jax.runtime import checkpoint, chunks, compiler, memory
 from mocboa_jax.runtime.checkpoint import Checkpoint
 from mocboa_jax.runtime.compiler import Compiled
+from mocboa_jax.runtime.old_formats import first_fingerprint
 
 RUN = {"algorithm": "moead", "seeds": 4, "population": 6, "iterations": 20}
 EXHAUSTED = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")
@@ -30,7 +28,7 @@ springs = mj.Problem(lambda x: [x.sum(), jnp.linalg.solve(1 + jnp.diag(x), x**0)
 
 @pytest.fixture(autouse=True)
 def one_core(monkeypatch):
-    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
+    monkeypatch.setattr(chunks, "usable_cores", lambda: 1)
 
 
 @pytest.fixture
@@ -74,12 +72,12 @@ def test_a_checkpoint_moves_between_devices_of_any_size(widths, device, tmp_path
     device.segments.clear()
     saving = {"checkpoint": tmp_path, "checkpoint_every": 0}
     for width, segments in zip(widths[:2], (3, 9), strict=True):
-        monkeypatch.setattr(layout, "_CPU_RUNS", width)
+        monkeypatch.setattr(chunks, "_CPU_RUNS", width)
         device.fault = lambda *_, limit=segments: len(device.segments) >= limit and KeyboardInterrupt()
         with pytest.raises(KeyboardInterrupt):
             mj.minimize(springs, **RUN, **saving)
     assert device.segments[3] == (widths[1], 9)  # it goes on, and does not begin again
-    monkeypatch.setattr(layout, "_CPU_RUNS", widths[2])
+    monkeypatch.setattr(chunks, "_CPU_RUNS", widths[2])
     device.fault = lambda *_: None
     assert_same_runs(whole, mj.minimize(springs, **RUN, **saving))
     assert {width for width, _ in device.segments} == {*widths}
@@ -88,15 +86,15 @@ def test_a_checkpoint_moves_between_devices_of_any_size(widths, device, tmp_path
 
 
 def test_format_1_from_a_gpu_is_recognised_where_the_problem_solves_systems(tmp_path):
-    identity, on_gpu = Identity(make_plan(springs, "moead")), first_fingerprint(springs, None, "cuda")
+    plan, on_gpu = make_plan(springs, "moead"), first_fingerprint(springs, None, "cuda")
     assert on_gpu != first_fingerprint(springs, None, "cpu")
-    header = identity.header() | {"format": "mocboa-jax checkpoint", "version": 1, "width": 10}
+    header = checkpoint._header_of(plan) | {"format": "mocboa-jax checkpoint", "version": 1, "width": 10}
     with zipfile.ZipFile(tmp_path / "settings.npz", "w") as file:
         file.writestr("header.json", json.dumps(header | {"fingerprint": [on_gpu]}))
-    Checkpoint(tmp_path, identity)
+    Checkpoint(tmp_path, plan)
     other = mj.Problem(lambda x: springs.function(2 * x), springs.lower, springs.upper)
     with pytest.raises(mj.InputError, match="another function"):
-        Checkpoint(tmp_path, Identity(make_plan(other, "moead")))
+        Checkpoint(tmp_path, make_plan(other, "moead"))
 
 
 def card(stats, platform="gpu", **facts):
@@ -105,17 +103,17 @@ def card(stats, platform="gpu", **facts):
 
 @pytest.mark.parametrize("refuses", [False, True])
 def test_the_compilers_figure_decides_the_chunk(refuses, monkeypatch):
-    def compile_loop(loop, inputs, devices):
+    def compile_loop(spec, inputs, devices):
         if refuses and len(inputs.seed) > 1024:  # as a TPU's compiler does
             raise EXHAUSTED
         return dataclasses.replace(blank, memory=len(inputs.seed) * 10**7)
 
     blank = Compiled(None, (None, None), None, 0, False)
-    monkeypatch.setattr(fitting, "compile_loop", compile_loop)
-    lanes = Lanes.of(make_plan(springs, "moead", seeds=4096, population=6))
-    chosen, compiled = fitting.fit(lanes, (card({"bytes_limit": 16 * GB}),))
+    monkeypatch.setattr(chunks, "compile_loop", compile_loop)
+    plan = make_plan(springs, "moead", seeds=4096, population=6)
+    chosen, compiled = chunks.compile_chunks(plan, (card({"bytes_limit": 16 * GB}),))
     assert 6 * GB < compiled.memory == chosen.width * 10**7 < 0.8 * 16 * GB
-    assert fitting.fit(lanes, (card({"bytes_limit": 80 * GB}),))[0].chunks == (4 if refuses else 1)
+    assert chunks.compile_chunks(plan, (card({"bytes_limit": 80 * GB}),))[0].chunks == (4 if refuses else 1)
 
 
 def test_devices_that_tell_little_of_their_memory(monkeypatch):
@@ -167,7 +165,7 @@ def test_relations_taken_in_turn_give_the_fronts_of_a_batch_in_less_memory(monke
     keywords = {"relations": ["epsilon", "pareto"], "seeds": 1, "population": 100, "evaluations": 700}
     results, sizes = [], []
     for least in (300, 301):
-        monkeypatch.setattr(loop, "_LARGE_POOL", least)
+        monkeypatch.setattr(compiler, "_LARGE_POOL", least)
         monkeypatch.setattr(compiler, "_compile", functools.cache(compiler._compile.__wrapped__))
         results.append(mj.minimize("rwmop16", **keywords))
         sizes.append(mj.compile_for(jax.devices()[0], "rwmop16", **keywords).memory_analysis())

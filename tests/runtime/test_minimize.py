@@ -2,30 +2,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from mocboa_jax.runtime.loop import Loop
 from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
 from mocboa_jax.results import storage
-from mocboa_jax.runtime import compiler, fitting, layout
+from mocboa_jax.runtime import chunks, compiler
 
 
 @pytest.fixture
 def traces(monkeypatch):
     """The shape of the batch, each time that the loop is traced."""
-    seen, advance = [], Loop.advance
+    seen, advance = [], compiler.advance_batch
 
     def counted(loop, batch, inputs, count):
-        seen.append(batch.runs.record.ledger.evaluations.shape)
+        seen.append(batch.runs.record.counters.evaluations.shape)
         return advance(loop, batch, inputs, count)
 
-    monkeypatch.setattr(Loop, "advance", counted)
+    monkeypatch.setattr(compiler, "advance_batch", counted)
     return seen
 
 
 def test_forty_runs_are_one_trace_and_other_numbers_need_no_other(traces, monkeypatch):
-    monkeypatch.setattr(layout, "_CPU_RUNS", 40)
-    monkeypatch.setattr(layout, "usable_cores", lambda: 1)
+    monkeypatch.setattr(chunks, "_CPU_RUNS", 40)
+    monkeypatch.setattr(chunks, "usable_cores", lambda: 1)
     compiler._compile.cache_clear()
     result = mj.minimize("rwmop1", evaluations=3000)
     assert traces == [(4, 10)]
@@ -126,7 +125,7 @@ def test_results_too_large_for_memory_go_to_disk_unchanged(monkeypatch, tmp_path
 
 
 def test_a_request_that_cannot_fit_is_refused_before_compiling(monkeypatch, traces):
-    monkeypatch.setattr(fitting, "free_memory", lambda devices: 10**9)
+    monkeypatch.setattr(chunks, "free_memory", lambda devices: 10**9)
     with pytest.raises(
         mj.InputError, match=r"needs about \d+\.\d GB, and the device has 1.0 GB free; lower pop"
     ):

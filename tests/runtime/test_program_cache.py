@@ -4,8 +4,6 @@ import platform
 
 import jax
 import pytest
-from mocboa_jax.runtime.lanes import Lanes
-from mocboa_jax.runtime.loop import Loop
 from small_runs import FILE, SMALL, assert_same_runs, finish, problem, start_command
 
 import mocboa_jax as mj
@@ -29,7 +27,7 @@ def test_a_kept_loop_needs_no_trace_and_is_never_served_for_another(tmp_path, mo
     entry.write_bytes(entry.read_bytes()[:-1])
     assert_same_runs(first, run())  # compiled and stored again
 
-    monkeypatch.setattr(Loop, "advance", refuse)
+    monkeypatch.setattr(compiler, "advance_batch", refuse)
     assert_same_runs(first, run())
     other = mj.Problem(lambda x, data: problem.function(2 * x, data), problem.lower, problem.upper, data=0.5)
     for change in ({"problem": other}, {"scaled": True}, {"constraints": "ignore"}, {"dtype": "float32"}):
@@ -56,7 +54,7 @@ def test_a_loop_is_stored_once_and_serves_another_host_and_folder(tmp_path):
     assert kept == ["loop-"]
     moved = (tmp_path / "here").rename(tmp_path / "there")
     elsewhere = (
-        "import platform, mocboa_jax.runtime.loop as m; platform.node = lambda: 'b'; del m.Loop.advance"
+        "import platform, mocboa_jax.runtime.compiler as m; platform.node = lambda: 'b'; del m.advance_batch"
     )
     finish(start_command(*words, first=elsewhere, MOCBOA_CACHE=str(moved)))
 
@@ -65,7 +63,7 @@ def test_the_key_holds_the_processors_features_and_not_its_speed(tmp_path, monke
     def entry(flags, speed=2000, host="a"):
         (tmp_path / "cpuinfo").write_text(f"model\t: 85\ncpu MHz\t: {speed}\nflags\t: {flags}\n\n")
         monkeypatch.setattr(platform, "node", lambda: host)
-        return program_cache.entry_for(Lanes.of(make_plan(problem)).loop, (), tuple(jax.devices()))
+        return program_cache.entry_for(make_plan(problem).spec, (), tuple(jax.devices()))
 
     monkeypatch.setattr(program_cache, "folder", tmp_path)
     monkeypatch.setattr(program_cache, "_CPU_INFO", tmp_path / "cpuinfo")

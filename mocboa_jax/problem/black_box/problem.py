@@ -131,10 +131,11 @@ class BlackBoxProblem(Space):
         return fingerprint_of(*self._code)
 
     def function_digest(self) -> str:
-        """A digest of the function and its options alone, which stays when the bounds or the limits change."""
-        return (
-            f"version {self.version}" if self.version is not None else fingerprint_of(*self._unbounded).digest
-        )
+        """A digest of the function and its options alone, whatever the bounds and the limits are."""
+        if self.version is not None:
+            return f"version {self.version}"
+        fingerprint = fingerprint_of(*self._unbounded)
+        return fingerprint.digest + fingerprint.origins
 
     @contextlib.contextmanager
     def being_called(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ from simulators import BOX, RUN, beam, brittle_beam, solve
 from small_runs import assert_same_runs
 
 import mocboa_jax as mj
-from mocboa_jax.blackbox import logbook
+from mocboa_jax.blackbox import log
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -37,7 +37,7 @@ def test_every_call_is_in_the_table_and_in_the_file(tmp_path):
 
 
 def test_a_stored_log_still_opens_and_a_damaged_one_is_refused(tmp_path):
-    result = mj.load(Path(__file__).parents[2] / "samples" / "black-box-result-2.npz")
+    result = mj.load(Path(__file__).parents[1] / "samples" / "black-box-result-2.npz")
     table = result.to_dataframe("evaluations")
     assert len(table) == 16 and list(table.error != "") == list(table.x1 > 1.5) == list(table.f1.isna())
     short = dataclasses.replace(result.log, seconds=result.log.seconds[1:])
@@ -47,7 +47,7 @@ def test_a_stored_log_still_opens_and_a_damaged_one_is_refused(tmp_path):
 
 
 def test_each_point_is_computed_once_across_seeds_and_resumed_calls(tmp_path, monkeypatch):
-    monkeypatch.setattr(logbook, "_BLOCK_VALUES", 20)  # two rows a file
+    monkeypatch.setattr(log, "_BLOCK_VALUES", 20)  # two rows a file
     calls, box = [], BOX | {"integer": [0, 1, 2], "upper": [2, 4, 3, 5]}
     problem = mj.BlackBoxProblem(noting(brittle_beam, calls), **box, remember=True)
     mj.minimize(problem, **RUN, checkpoint=tmp_path, callback=lambda so_far: True)
@@ -119,7 +119,7 @@ def test_earlier_results_join_the_search_and_are_not_computed_again(tmp_path):
     ("earlier", "message"),
     [
         (np.ones((3, 4)), r"a pair \(points, values\)"),
-        (([[9, 1, 1, 5]], [[1, 1]]), "earlier row 0, column 0"),
+        (([[np.nan, 1, 1, 5]], [[1, 1]]), "earlier row 0, column 0"),
         (([[1, 1, 1, 5]], [[1, 1]] * 2), "one row for each of 1 points"),
         (([[1, 1, 1, 5]], [[np.nan, 1]]), "no point with finite values"),
         (([[1, 1, 1, 5]], [[1, 1]]), "must have the form that the function returns"),
