@@ -145,7 +145,7 @@ class Workers(Caller):
                     seconds,
                 )
             if outcome:
-                answers.append(Answer(job.number, *outcome, job.began))
+                answers.append(Answer(job.number, outcome[0], outcome[1], job.began))
             else:  # it has loaded the function, or has been replaced by a process that must load it
                 self._start(job, has_function=job.began == math.inf)
         return answers

@@ -333,7 +333,7 @@ class Driver:
             "out": np.array(sorted(self.out), np.int64),
             "clock": np.array(following),
             "runs": runs,
-            "rounds": [one._replace(position=np.array(one.position)) for one in rounds],
+            "rounds": [one._asdict() | {"position": np.array(one.position)} for one in rounds],
         }
         plan = self.rounds.plan
         has_ended = runs and Ending.RUNNING not in endings(
@@ -386,7 +386,7 @@ class Driver:
         def fields(kind: Any, prefix: str) -> Any:
             return kind(*(stored.get(f"{prefix}.{name}") for name in kind._fields))
 
-        rounds = []
+        rounds: list[Round] = []
         while f"{(name := f'rounds.{len(rounds)}')}.ids" in stored:
             position = _position(stored[f"{name}.position"])
             request = fields(JacobianRequest if position.is_jacobians else Request, f"{name}.request")

@@ -202,7 +202,7 @@ class Earlier:
         }
 
     def _is_inside(self, x: np.ndarray) -> np.ndarray:
-        return ((x >= self._problem.lower) & (x <= self._problem.upper)).all(1)
+        return np.asarray(((x >= self._problem.lower) & (x <= self._problem.upper)).all(1))
 
     def _is_usable(self, x: np.ndarray, tables: Tables) -> np.ndarray:
         return (

@@ -68,7 +68,7 @@ class TrialLog:
 
     @property
     def has_values(self) -> np.ndarray:
-        return ~np.isnan(self._values[: self.count]).all(1)
+        return np.asarray(~np.isnan(self._values[: self.count]).all(1))
 
     def settle(self, sizes: Sizes, names: Names) -> None:
         self._values = np.full((len(self._x), sum(sizes)), np.nan)

@@ -99,7 +99,7 @@ class Rounds:
     def open_first(self) -> None:
         """Open the first populations, which need no program, as they are what shows the problem's sizes."""
         plan = self.plan
-        _require_memory(4 * 8 * np.prod(self._shape) * plan.population * plan.problem.lower.size)
+        _require_memory(4 * 8 * plan.runs_per_lane * plan.lanes * plan.population * plan.problem.lower.size)
         first = plan.first_populations(plan.seeds)
         if plan.is_steady_state:  # earlier points take the place of its last rows
             size = max(
@@ -115,7 +115,7 @@ class Rounds:
         while plan.is_steady_state or not self.progress.open:
             runs, position, others = self.progress
             if plan.sizes is None:  # only failures so far, or no answer at all: go on sampling
-                spent = min(sum(one.charge.evaluations for one in others).flat, default=0) if others else 0
+                spent = np.min(sum(one.charge.evaluations for one in others))
                 if spent >= plan.budget.evaluations or position.iteration > plan.budget.iterations:
                     return False
                 self._open_sampled(self._random_points(position.iteration), position.iteration)
@@ -171,7 +171,11 @@ class Rounds:
         def compile_all() -> None:
             runs, x = self._take(_start, Position(0), None, is_aside=True), self._random_points(0)
             sample = self._of_first(Position(0), x, known_row=-1)
-            steps = [(_tell, *self._trials(sample, sample.rows)), (_conclude,), (_ask, self._pending(()))]
+            steps: Any = [
+                (_tell, *self._trials(sample, sample.rows)),
+                (_conclude,),
+                (_ask, self._pending(())),
+            ]
             for step, *arrays in steps:
                 self._compiled(step, Position(0), runs, *arrays)
 
@@ -240,11 +244,12 @@ class Rounds:
         else:
             pending = self._pending(self.progress.open) if self.plan.is_steady_state else None
             request, charged = jax.device_get(self._take(_ask, position, runs, pending))
-        spent = (
-            np.asarray(now - before, np.int32)
-            for now, before in zip(charged[:3], runs.counters, strict=False)
+        before, x = runs.counters, request.x[request.wanted]
+        evaluations, jacobians = (
+            charged.evaluations - before.evaluations,
+            charged.jacobians - before.jacobians,
         )
-        charge, x = Counters(*spent, charged.stopped), request.x[request.wanted]  # type: ignore[call-arg]
+        charge = Counters(evaluations, jacobians, 0 * jacobians, charged.stopped)
         if not position.is_jacobians:
             request = request._replace(x=np.array(request.x))
             request.x[request.wanted] = x = self._repaired(x)

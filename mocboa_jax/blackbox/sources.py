@@ -294,7 +294,7 @@ def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
         return as_tables(values, source, len(asked), problem.given_objective_names)
     table = Table(_columns_of(named), problem, "the table that tell was given")
     order = _matched(table.x, asked, problem)
-    if named is values.f and not any(len(one) for one in parts[1:] if one is not None and np.iterable(one)):
+    if named is values.f and not any(len(one) for one in parts[1:] if hasattr(one, "__len__")):
         return table.tables(*table.guessed_form()).take(order)
 
     def aligned(part: Any, letter: str) -> Any:

@@ -38,7 +38,7 @@ class Evaluation(_Values):
             evaluation.outputs = outputs
         return evaluation
 
-    def _replace(self, /, **parts: Any) -> Self:  # type: ignore[override]
+    def _replace(self, /, **parts: Any) -> Self:
         return type(self)(**{**self._asdict(), "outputs": self.outputs, **parts})
 
     def __repr__(self) -> str:

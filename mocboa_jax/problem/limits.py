@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +97,7 @@ def outputs_by_point(outputs: Any, source: str, points: int | None) -> list[dict
     return rows
 
 
-def output_columns(rows: list[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+def output_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     """The outputs of some points as an array for each name. One that a point lacks is NaN, or None."""
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):

@@ -107,7 +107,7 @@ def evaluations(result: Runs) -> Iterator[Columns]:
 
 def _flattened(outputs: Columns) -> Columns:
     """A column for each entry of an output that is a vector."""
-    columns = {}
+    columns: Columns = {}
     for name, values in outputs.items():
         entries = values.reshape(len(values), -1).T
         columns |= dict(

@@ -22,6 +22,7 @@ class Hosts:
     """All processes make the same calls in the same order. An error that leaves one's `with` stops all."""
 
     def __init__(self, *, alone: bool = False) -> None:
+        self._store: Any
         self.size, self.rank, self._store = (1, 0, None) if alone else distributed_state()
         self._prefix = f"mocboa/{next(_teams)}" if self.size > 1 else ""
         self._rounds = 0

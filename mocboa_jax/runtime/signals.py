@@ -41,7 +41,7 @@ def _handling(number: int, default: object) -> Iterator[None]:
         signal.signal(number, _handle)
         yield
     finally:
-        signal.signal(number, default)  # type: ignore[arg-type]
+        signal.signal(number, default)
         if (_signals.received is Terminated) == (number == signal.SIGTERM):
             _signals.received = None
 

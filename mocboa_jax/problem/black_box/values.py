@@ -94,7 +94,7 @@ def with_limits(tables: Tables, space: Space, source: str) -> Tables:
     if not (limits := inequalities + equalities):
         return tables
     columns = np.full((len(tables.f), len(limits)), np.nan)
-    for row in np.flatnonzero(succeeded(tables)):
+    for row in np.flatnonzero(succeeded(tables)).tolist():
         values = named_values(tables, row, space)
         columns[row] = [limit.constraint(values, source) for limit in limits]
     g, h = np.split(columns, [len(inequalities)], axis=1)
