@@ -1,10 +1,11 @@
 """The JAX settings under which the library computes, whatever the user's own are, and its devices."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.experimental
@@ -15,6 +16,8 @@ from jax.sharding import Mesh
 from ..errors import InputError
 from .private_jax import current_mesh
 
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 Settings = dict[str, Any]  # by JAX's name without "jax_", and the "mesh" of `jax.set_mesh`
 
 # These forbid or report what the array code does on purpose: it pads with infinities, marks a failure
@@ -59,6 +62,38 @@ def callers_settings() -> Callable[[], AbstractContextManager[Any]]:
     """Note the user's settings, and return a scope that restores them, in any thread, around their code."""
     noted = _callers.settings or _present()
     return lambda: _changed(_present(), noted, None)
+
+
+def in_own_settings(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """`function` under `computing`, in the precision that its caller has chosen."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        with computing(is_x64()):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def for_another_thread(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """`function` under the user's settings in this thread, as a `with` block of JAX's reaches no other."""
+    restored = callers_settings()
+
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+        with restored():
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def callers_environment() -> dict[str, str]:
+    """The user's settings, but for their devices, as the variables that give them to a new process."""
+    settings = _callers.settings or _present()
+    return {
+        f"JAX_{name.upper()}": str(getattr(value, "value", value))
+        for name, value in settings.items()
+        if value is not None and name not in ("mesh", "default_device")
+    }
 
 
 def local_devices() -> tuple[Any, ...]:

@@ -2,16 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
 
 from ..errors import InputError
-from .jax_settings import computing, is_x64
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
+from .jax_settings import Arguments, Returned, computing, is_x64
 
 
 def keeps_precision(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

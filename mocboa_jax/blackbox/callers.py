@@ -118,6 +118,7 @@ class Workers(Caller):
     def __init__(self, call: Call, count: int, timeout: float | None = None) -> None:
         self.size, self._payload, self._timeout = count, _pickled(call), timeout or math.inf
         self._executors: list[Any] = [None] * count
+        self._environment = _jax_environment()
         self._running: dict[Future, _Job] = {}
 
     def submit(self, number: int, points: np.ndarray) -> None:
@@ -171,7 +172,9 @@ class Workers(Caller):
                 self._running[executor.submit(_evaluate, job.points)] = job._replace(began=time.monotonic())
                 return
         self._end(job.worker)
-        executor = loky.ProcessPoolExecutor(1, initializer=_begin, initargs=(os.getpid(),))
+        executor = loky.ProcessPoolExecutor(
+            1, initializer=_begin, initargs=(os.getpid(),), env=self._environment
+        )
         self._executors[job.worker] = executor
         self._running[executor.submit(_load, self._payload)] = job._replace(began=math.inf)
 
@@ -179,6 +182,15 @@ class Workers(Caller):
         executor, self._executors[worker] = self._executors[worker], None
         if executor:
             executor.shutdown(kill_workers=True)
+
+
+def _jax_environment() -> dict[str, str]:
+    """A worker does not run the user's script, and so would miss the JAX settings that it has made."""
+    if "jax" not in sys.modules:
+        return {}
+    from ..arrays.jax_settings import callers_environment
+
+    return callers_environment()
 
 
 def _begin(parent: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import JacobianRequest
-from ..arrays.jax_settings import computing
+from ..arrays.jax_settings import computing, local_devices
 from ..core.kernel import NO_INPUTS, constraint_jacobians, decoded
 from ..core.plan import Plan
 from ..errors import InputError
@@ -53,7 +53,7 @@ class Cheap:
         function = exact if plan.dtype == "float64" else _traced(plan.problem, plan.dtype)
         by_differences = derivative_of(function, "gh").mode == DIFFERENCES
         differences = Differences.of(plan.problem, plan.dtype) if by_differences else None
-        self._repair = _compiled(function, Kinds.of(plan.problem), differences)
+        self._repair = _compiled(function, Kinds.of(plan.problem), differences, local_devices()[0])
         lower, upper = (bound.astype(plan.dtype) for bound in search_box(plan.problem))
         self._box = lower, upper, plan.problem.is_integer, np.array(plan.problem.tolerance, plan.dtype)
 
@@ -108,7 +108,7 @@ def _traced(problem: Any, dtype: str) -> TracedFunction:
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled(function: TracedFunction, kinds: Kinds, differences: Differences | None) -> Any:
+def _compiled(function: TracedFunction, kinds: Kinds, differences: Differences | None, device: Any) -> Any:
     (point, _), (_, inequalities, equalities) = function.arguments, function.sizes
 
     def repair(x: Array, lower: Array, upper: Array, is_integer: Array, tolerance: Array) -> Array:
@@ -129,6 +129,6 @@ def _compiled(function: TracedFunction, kinds: Kinds, differences: Differences |
         return jax.lax.while_loop(lambda carry: carry[1].any() & (carry[2] < _MOST_STEPS), step, start)[0]
 
     row = np.zeros(point.shape, point.dtype)
-    with computing(point.dtype == np.float64), function.scope():
+    with computing(point.dtype == np.float64), function.scope(), jax.default_device(device):
         lowered = jax.jit(repair).lower(np.tile(row, (_ROWS, 1)), row, row, row > 0, row[0])
-        return compile_tuned(lowered, jax.default_backend())
+        return compile_tuned(lowered, device.platform)

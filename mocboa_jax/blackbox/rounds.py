@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import JacobianRequest, Proposal
-from ..arrays.jax_settings import computing, local_devices
+from ..arrays.jax_settings import computing, for_another_thread, local_devices
 from ..arrays.platforms import compiling_for
 from ..core.kernel import Inputs, Record, Request, Spec, Step
 from ..core.plan import Plan
@@ -181,7 +181,8 @@ class Rounds:
 
         if self._compiling is None:
             pool = ThreadPoolExecutor(1)
-            self._compiling = pool.submit(compile_all)  # an error shows when the step is needed
+            # An error shows when the step is needed.
+            self._compiling = pool.submit(for_another_thread(compile_all))
             pool.shutdown(wait=False)
 
     def _after(self, position: Position) -> Position:

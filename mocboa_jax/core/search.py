@@ -12,6 +12,7 @@ from jax import Array
 from ..algorithms.settings import checked_setting, is_within_limits, setting_fields
 from ..arrays.comparison import compare, undominated
 from ..arrays.fusion import sealed
+from ..arrays.jax_settings import in_own_settings
 from ..arrays.shards import on_each_shard
 from ..errors import InputError, unknown_name, whole_number
 from ..operators.pcg import traced_uniforms
@@ -83,6 +84,7 @@ class Search:
         self._keywords = keywords
         self._plan("float64")  # finds any mistake now
 
+    @in_own_settings
     def init(self, seed: Any, relation: Any = 0, *, data: Any = None, **settings: Any) -> SearchState:
         """The state once the first population has been evaluated. Every argument may be traced.
 
@@ -97,14 +99,17 @@ class Search:
         uniform = _first_uniforms(inputs.seed, (plan.population, len(inputs.lower)))
         return _compiled(_init, plan.spec)(inputs._replace(first=plan.first_population(uniform)))
 
+    @in_own_settings
     def step(self, state: SearchState) -> SearchState:
         """The state after one more iteration. With the budget spent, it changes nothing."""
         return _compiled(_step, self._plan_of(state).spec)(state)
 
+    @in_own_settings
     def run(self, state: SearchState) -> SearchState:
         """The state at the end of the budget."""
         return _compiled(_run, self._plan_of(state).spec)(state)
 
+    @in_own_settings
     def front(self, state: SearchState) -> Population:
         """The feasible, distinct, non-dominated points so far, in the problem's own signs.
 

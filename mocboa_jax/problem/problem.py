@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..arrays.jax_settings import computing, is_x64
+from ..arrays.jax_settings import computing, in_own_settings, is_x64
 from ..arrays.shards import on_each_shard
 from ..errors import InputError
 from .data import as_data, digest_of
@@ -108,6 +108,7 @@ class Problem(Space):
     def objective_names(self) -> tuple[str, ...]:
         return self.name_objectives(self.sizes.objectives)
 
+    @in_own_settings
     def evaluate(self, x: Any) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in the function's signs.
 

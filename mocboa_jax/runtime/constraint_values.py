@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays.jax_settings import computing
+from ..arrays.jax_settings import computing, local_devices
 from ..problem.evaluation import Sizes
 from ..problem.space import Space
 from ..problem.tracing import TracedFunction, shapes_of
@@ -67,7 +67,7 @@ def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
         dtype, count, size = function.arguments[0].dtype, sum(function.sizes[1:]), _batch_size(function)
         batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))
         with computing(dtype == np.float64):
-            compiled, leaves = _compiled(function), jax.tree.leaves(data)
+            compiled, leaves = _compiled(function, local_devices()[0]), jax.tree.leaves(data)
             return np.array([compiled(batch, leaves) for batch in batches]).reshape(-1, count)[: len(x)]
 
     return at
@@ -78,7 +78,7 @@ def compiling_aside(function: TracedFunction) -> Iterator[None]:
     """Prepare `evaluating` during the block, as tracing the search leaves a core idle."""
     with ThreadPoolExecutor(1) as pool:
         if any(function.sizes[1:]):
-            pool.submit(_compiled, function)  # an error shows when the program is needed
+            pool.submit(_compiled, function, local_devices()[0])  # an error shows when it is needed
         yield
 
 
@@ -87,12 +87,12 @@ def _batch_size(function: TracedFunction) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(function: TracedFunction) -> Any:
+def _compiled(function: TracedFunction, device: Any) -> Any:
     point, data = function.arguments
 
     def constraints(x: jax.Array, leaves: list[Any]) -> jax.Array:
         return jnp.concatenate(function.call_rows(x, leaves)[1:], axis=1)
 
-    with computing(point.dtype == np.float64):
+    with computing(point.dtype == np.float64), jax.default_device(device):
         points = shapes_of(np.zeros((_batch_size(function), *point.shape)))
-        return compile_tuned(jax.jit(constraints).lower(points, jax.tree.leaves(data)), jax.default_backend())
+        return compile_tuned(jax.jit(constraints).lower(points, jax.tree.leaves(data)), device.platform)

@@ -18,7 +18,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..arrays.jax_settings import callers_settings, computing, local_devices
+from ..arrays.jax_settings import callers_settings, computing, for_another_thread, local_devices
 from ..core.plan import Plan
 from ..core.stopping import Deadline, Ending, endings, next_check, says_stop
 from ..errors import InputError
@@ -132,17 +132,17 @@ class Driver:
 
     def _run_chunks(self, chunks: list[int], bar: Any) -> Any:
         """Each chunk's results in order. Few are ever ahead of their turn, which bounds the memory."""
-        ahead = 2 * self._layout.workers
+        ahead, run_chunk = 2 * self._layout.workers, for_another_thread(self._run_chunk)
         with ThreadPoolExecutor(self._layout.workers) as pool:
             try:
-                futures = {chunk: pool.submit(self._run_chunk, chunk) for chunk in chunks[:ahead]}
+                futures = {chunk: pool.submit(run_chunk, chunk) for chunk in chunks[:ahead]}
                 for turn, chunk in enumerate(chunks):
                     future = futures.pop(chunk)
                     while not self._waited_for(future):
                         self._hosts.check()
                         show_share(bar, (turn + sum(self._shares.copy().values())) / len(chunks))
                     for following in chunks[turn + ahead :][:1]:
-                        futures[following] = pool.submit(self._run_chunk, following)
+                        futures[following] = pool.submit(run_chunk, following)
                     self._shares.pop(chunk, None)
                     show_share(bar, (turn + 1 + sum(self._shares.copy().values())) / len(chunks))
                     yield future.result()

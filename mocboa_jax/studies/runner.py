@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from ..api import run_plan
-from ..arrays.jax_settings import computing, local_devices
+from ..arrays.jax_settings import computing, for_another_thread, local_devices
 from ..core.plan import Plan
 from ..errors import InputError, first_line
 from ..runtime.checkpoint import remove_checkpoint
@@ -56,7 +56,7 @@ def run_cells(
                     cleanup.callback(lock.close)
                     # Cells that share a program wait for its one compilation.
                     turn = one_at_a_time[id(cell.plan.problem), type(cell.plan.algorithm)]
-                    claimed.append((cell, lock, pool.submit(_compile, cell.plan, turn)))
+                    claimed.append((cell, lock, pool.submit(for_another_thread(_compile), cell.plan, turn)))
             if claimed:
                 cell, lock, compiled = claimed[0]
                 compiled.exception()  # only a wait: the run meets the same error and reports it

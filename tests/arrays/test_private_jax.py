@@ -37,6 +37,10 @@ def test_private_names_stand_in_one_file():
     assert files_with(r"(?<!getLogger\(\")jax\._src") == {"private_jax.py"}
 
 
+def test_nothing_calls_what_jax_0_7_lacks():
+    assert files_with(r"jax\.enable_x64[(.]|jax\.sharding\.get_mesh\(") == set()
+
+
 def test_this_jax_has_the_private_names():
     assert private_jax._private("distributed", "global_state").num_processes == 1
     with private_jax.outside_jax_cache():
