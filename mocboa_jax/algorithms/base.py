@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.batching import switch
-from ..arrays.stages import stage
+from ..arrays.fusion import stage
+from ..arrays.loops import switch
 from ..dominance.relation import Candidates, Relation
 from ..operators.discrete import with_discrete_parts
 from ..problem.evaluation import Sizes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.comparison import compare
+from ..arrays.fronts import compare
 from ..operators import chef
 from ..operators.randomness import uniforms
 from ..problem.population import Population

@@ -13,9 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import SMALL_LOOP_BYTES, once, pinned
+from .fusion import SMALL_LOOP_BYTES, along_rows, once, pinned
 from .platforms import by_platform
-from .reducing import along_rows
 
 _WORD = 32
 _FEW_WORDS, _MANY_WORDS = 8, 24

@@ -1,11 +1,17 @@
-"""Keeping the compiler from repeating work, and from rounding one value in two ways."""
+"""Steering the compiler: barriers, reductions that it fuses well, and the names that a profile shows.
 
+A barrier keeps it from repeating work, and from rounding one value in two ways.
+"""
+
+import functools
 import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
 from jax.extend.core import Primitive
 from jax.extend.mlir import ir
 from jax.extend.mlir.dialects import func, stablehlo
@@ -17,6 +23,11 @@ Tree = TypeVar("Tree")
 
 # On a CPU, a loop that touches fewer bytes becomes one kernel, in which `once` cannot stand.
 SMALL_LOOP_BYTES = 1024
+
+_SLAB, _MOST_SLABS = 32, 8
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
 def once(values: Tree) -> Tree:
@@ -43,7 +54,7 @@ def pinned(values: Tree) -> Tree:
     return values if target() == "cpu" else jax.tree.map(pin, values)
 
 
-def sealed(values: Tree) -> Tree:
+def stop_constant_folding(values: Tree) -> Tree:
     """Floats that a user's `jit` may not fold as constants.
 
     Dividing by a constant rounds another way, and a run would then part from that of `minimize`.
@@ -81,3 +92,43 @@ _stored = _identity("stored", cpu=_as_call, other=lambda _, value: [value])
 _pinned = _identity(
     "pinned", cpu=_as_call, other=lambda _, value: stablehlo.OptimizationBarrierOp([value]).results
 )
+
+
+def along_rows(combine: Any, table: Array) -> Array:
+    """The sum or the least of each row: `combine` is `jnp.add` or `jnp.minimum`.
+
+    Under a user's `jit`, XLA stores a table whose rows are longer than a slab, and is then ten times
+    slower. The engine turns that pass off.
+    """
+    width = table.shape[1]
+    if target() is None and _SLAB < width <= _SLAB * _MOST_SLABS:
+        slabs, last = [table[:, end - _SLAB : end] for end in range(_SLAB, width, _SLAB)], table[:, -_SLAB:]
+        if combine is jnp.add:  # the last slab overlaps the one before
+            last = jnp.where(np.arange(_SLAB)[None, :] >= -width % _SLAB, last, 0)
+        table = functools.reduce(combine, slabs, last)
+    return table.sum(1, table.dtype) if combine is jnp.add else table.min(1)
+
+
+def largest(vector: Array) -> Array:
+    """The maximum, found once and not again by each element that it scales."""
+    return once(once(vector).max())
+
+
+def holds_for_all(flags: Array) -> Array:
+    """`flags.all()`, found once and not again by each element that it selects."""
+    return once(flags.all())
+
+
+def stage(name: str) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """Decorate a function, so that its operations carry `stage.NAME`."""
+
+    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        @functools.wraps(function)
+        def named(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            # A scope for each call: one shared as a decorator is not safe between threads.
+            with jax.named_scope(f"stage.{name}"):
+                return function(*args, **kwargs)
+
+        return named
+
+    return decorate

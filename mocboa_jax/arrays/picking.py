@@ -1,15 +1,20 @@
-"""Finding rows without a sort or an `argmin`, slow on a CPU, or a scatter, slow on an accelerator."""
+"""Finding, choosing and removing rows.
+
+None needs a sort or an `argmin`, slow on a CPU, or a scatter, slow on an accelerator.
+"""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .fusion import once, pinned
+from .fusion import along_rows, once, pinned
+from .pairs import count_below
 from .platforms import by_platform
-from .reducing import along_rows
 
 LAST_KEY = np.iinfo(np.int32).max
 _LARGEST_BYTE = 255
@@ -117,3 +122,48 @@ def into_bounds(x: Array, lower: Array, upper: Array) -> Array:
 def side_by_side(left: Array, right: Array) -> Array:
     """The columns of both. The TPU's compiler aborts on an empty slice of a join that is not stored."""
     return jnp.concatenate([left, right], 1) if right.shape[1] else pinned(left)
+
+
+def best_option(cost: Callable[[Any, Any], Array], options: Any, choosers: Any) -> Array:
+    """Both are pytrees of vectors. `cost(option, chooser)` works element by element and is not negative."""
+    options, choosers = once((options, choosers))
+    across = jax.tree.map(lambda one: one[None, :], options)
+    return cheapest(cost(across, jax.tree.map(lambda one: one[:, None], choosers)))
+
+
+def two_cheapest(options: Array, cost: Array) -> tuple[Array, Array]:
+    """The cheapest option of each row, and the cheapest that differs from it."""
+    options, cost = once((options, cost))
+    offsets = jnp.arange(0, options.size, options.shape[1], dtype=np.int32)
+    first = once(pick(options.ravel(), offsets + cheapest(cost)))
+    others = jnp.where(options == first[:, None], jnp.inf, cost)
+    return first, pick(options.ravel(), offsets + cheapest(others))
+
+
+def by_row(values: Any) -> Any:
+    """A pytree of vectors as columns: one number for a whole row of a table, computed once a row."""
+    return jax.tree.map(lambda one: one[:, None], once(values))
+
+
+# Removing the least useful points of a set, several in each round.
+# Worth is compared as `ordered_keys` does, so that no two points tie.
+
+
+def leaving(worth: Array, alive: Array, size: int, *neighbours: Array) -> Array:
+    """The points that are outside the best `size` of those `alive`, and worth less than their neighbours."""
+    keys = once(jnp.where(alive, ordered_keys(pinned(worth)), LAST_KEY))
+    leaves = count_below(keys) < alive.sum(dtype=np.int32) - size
+    for rows in neighbours:
+        leaves &= keys <= pick(keys, rows)
+    return once(leaves)
+
+
+def nearest_alive(distances: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """A function from a mask to each point's least distance to another in it, and that one's row."""
+    keys = jnp.where(jnp.eye(len(distances), dtype=bool), LAST_KEY, ordered_keys(distances, 1))
+
+    def nearest(alive: Array) -> tuple[Array, Array]:
+        least = once(jnp.maximum(keys, once(jnp.where(alive, 0, LAST_KEY).astype(np.int32))[None, :]).min(1))
+        return jax.lax.bitcast_convert_type(least, np.float32), row_of(least, len(alive))
+
+    return nearest

@@ -16,11 +16,10 @@ from jax import Array
 
 from ..algorithms.base import Algorithm, JacobianRequest, Proposal, SteadyState, Task
 from ..algorithms.catalogue import assemble
-from ..arrays.batching import in_any_run
-from ..arrays.counting import running_count
-from ..arrays.loops import loop_from
+from ..arrays.fusion import stage
+from ..arrays.loops import in_any_run, loop_from
+from ..arrays.pairs import running_count
 from ..arrays.picking import into_bounds, side_by_side, with_rows
-from ..arrays.stages import stage
 from ..dominance.relation import Relation
 from ..problem.derivatives import Differences, derivative_of
 from ..problem.evaluation import Evaluation, Sizes

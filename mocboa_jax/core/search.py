@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.settings import checked_setting, is_within_limits, setting_fields
-from ..arrays.comparison import compare, undominated
-from ..arrays.fusion import sealed
+from ..arrays.fronts import compare, undominated
+from ..arrays.fusion import stop_constant_folding
 from ..arrays.jax_settings import in_own_settings
 from ..arrays.shards import on_each_shard
 from ..errors import InputError, unknown_name, whole_number
@@ -149,7 +149,7 @@ def _first_uniforms(seed: Array, shape: tuple[int, int]) -> Array:
 
 
 def _init(spec: Spec, inputs: Inputs) -> SearchState:
-    zero, inputs = jnp.zeros((), np.int32), sealed(inputs)
+    zero, inputs = jnp.zeros((), np.int32), stop_constant_folding(inputs)
     return SearchState(inputs, zero + 1, kernel.iterate(spec, inputs, zero, kernel.start(spec, inputs)))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..arrays.precision import keeps_precision
+from ..arrays.jax_settings import keeps_precision
 from ..errors import InputError, counted
 from .scores import most_quick_points, non_dominated, volume_below
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.stages import stage
-from ..arrays.threefry import uniform_stream
+from ..arrays.elementary import uniform_stream
+from ..arrays.fusion import stage
 
 
 @stage("random")

@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..arrays.fusion import holds_for_all, largest, stage
 from ..arrays.least_norm import least_norm_solution, normalised_rows, times
-from ..arrays.reducing import holds_for_all, largest
-from ..arrays.stages import stage
 
 # A variable on a bound moves this much less readily than the others, so it stays there if it can.
 _RELUCTANCE = 1e-2

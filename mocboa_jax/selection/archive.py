@@ -5,10 +5,9 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.comparison import Comparison, compare, undominated
-from ..arrays.fronts import best_first, one_front
+from ..arrays.fronts import Comparison, best_first, compare, one_front, undominated
+from ..arrays.fusion import stage
 from ..arrays.picking import is_first_mention, marked, or_else
-from ..arrays.stages import stage
 from ..problem.population import Population
 from .crowding import crowding_in_fronts
 

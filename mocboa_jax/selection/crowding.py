@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..arrays.comparison import Comparison, compare
-from ..arrays.fronts import Fronts, Neighbours, one_front, sum_over_objectives
-from ..arrays.precision import keeps_precision
-from ..arrays.stages import stage
+from ..arrays.fronts import Comparison, Fronts, Neighbours, compare, one_front, sum_over_objectives
+from ..arrays.fusion import stage
+from ..arrays.jax_settings import keeps_precision
 from ..problem.population import mark_failures
 from .sorting import as_points
 

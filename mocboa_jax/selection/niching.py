@@ -6,13 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.comparison import compare
-from ..arrays.fronts import best_first, group_by_rank
+from ..arrays.fronts import best_first, compare, group_by_rank
+from ..arrays.fusion import holds_for_all, stage
 from ..arrays.least_norm import lone_solution, times
 from ..arrays.pairs import any_other, sum_over_others
 from ..arrays.picking import cheapest, first_least, pick
-from ..arrays.reducing import holds_for_all
-from ..arrays.stages import stage
 from ..problem.population import Population
 from .survival import survival_ranks
 

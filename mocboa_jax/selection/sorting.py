@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from ..arrays import bitsets
-from ..arrays.comparison import Comparison, compare
+from ..arrays.fronts import Comparison, compare
+from ..arrays.fusion import stage
+from ..arrays.jax_settings import keeps_precision
 from ..arrays.loops import settle
-from ..arrays.precision import keeps_precision
-from ..arrays.stages import stage
 from ..errors import InputError
 from ..problem.population import mark_failures
 

@@ -4,9 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..arrays import bitsets
-from ..arrays.comparison import Comparison, compare
-from ..arrays.fronts import best_first, group_by_rank
-from ..arrays.sweep import best_of_pool
+from ..arrays.fronts import Comparison, best_first, best_of_pool, compare, group_by_rank
 from ..problem.population import Population
 from .crowding import crowding_in_fronts
 from .sorting import rank_fronts

@@ -9,12 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..arrays.counting import count_below, first_rows, running_count
+from ..arrays.fusion import stage
 from ..arrays.loops import settle
-from ..arrays.pairs import any_other, no_worse, table
-from ..arrays.picking import inverse, or_else, pick
-from ..arrays.removal import leaving, nearest_alive
-from ..arrays.stages import stage
+from ..arrays.pairs import any_other, count_below, first_rows, no_worse, running_count, table
+from ..arrays.picking import inverse, leaving, nearest_alive, or_else, pick
 from ..problem.population import Population, scale_to_unit
 from .archive import Thinning
 

@@ -10,9 +10,9 @@ import pytest
 from point_sets import quickly
 
 from mocboa_jax.arrays import bitsets, picking
-from mocboa_jax.arrays.counting import count_below, running_count
 from mocboa_jax.arrays.fusion import once
 from mocboa_jax.arrays.loops import loop_from
+from mocboa_jax.arrays.pairs import count_below, running_count
 from mocboa_jax.arrays.platforms import by_platform, compiling_for
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.runtime.compiler import advance_batch, start_batch

@@ -6,7 +6,7 @@ import pytest
 from point_sets import SETS, SHAPES, hard_sets, on_front, quickly, with_copies
 
 from mocboa_jax import dominance
-from mocboa_jax.arrays.batching import switch
+from mocboa_jax.arrays.loops import switch
 from mocboa_jax.dominance.relation import Candidates
 
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)

@@ -4,7 +4,7 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from mocboa_jax.arrays.threefry import threefry
+from mocboa_jax.arrays.elementary import threefry
 from mocboa_jax.operators.randomness import below, uniforms
 
 

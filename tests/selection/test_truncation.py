@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 import pytest
 
-from mocboa_jax.arrays.counting import first_rows, running_count
+from mocboa_jax.arrays.pairs import first_rows, running_count
 from mocboa_jax.arrays.picking import cheapest
 from mocboa_jax.problem.population import Population
 from mocboa_jax.selection.truncation import (

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.counting import running_count
+from ...arrays.pairs import running_count
 from ...arrays.picking import pick
 from ...operators.repair import repair_steps
 from ...problem.evaluation import Sizes

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.choosing import best_option
-from ...arrays.picking import pick
+from ...arrays.picking import best_option, pick
 from ...problem.population import Population
 from ..base import Task
 

@@ -10,9 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.choosing import best_option, by_row, two_cheapest
-from ...arrays.picking import cheapest, pick
-from ...arrays.stages import stage
+from ...arrays.fusion import stage
+from ...arrays.picking import best_option, by_row, cheapest, pick, two_cheapest
 from ...operators.randomness import below, uniforms
 from ...problem.population import Population, choose
 from ..base import Task

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.batching import in_any_run
+from ...arrays.loops import in_any_run
 from ...errors import InputError
 from ...operators.randomness import below, uniforms
 from ...problem.population import Population

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.batching import in_any_run
+from ...arrays.loops import in_any_run
 
 _BOXES_FOR_A_POINT = {1: 0, 2: 1, 3: 2, 4: 6, 5: 16}  # by objectives; exact up to 3, and typical above
 _MOST_BOXES = 8192
