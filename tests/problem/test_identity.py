@@ -67,7 +67,7 @@ def test_a_mended_derivative_is_used(make):
         return mj.Problem(lambda x: mj.Evaluation(x, h=double(x[0]) - 1), [0], [1])
 
     wrong, right = problem(0.0), problem(2.0)
-    assert make_plan(wrong, "mocboa-plus").run != make_plan(right, "mocboa-plus").run
+    assert make_plan(wrong, "mocboa-plus").spec != make_plan(right, "mocboa-plus").spec
     assert key_of(wrong) != key_of(right) == key_of(problem(2.0))
     with jax.enable_x64(True):
         slopes = [
@@ -174,11 +174,11 @@ def test_a_users_algorithm_and_relation_follow_what_they_read(tmp_path):
     run = functools.partial(mj.minimize, line, **TINY | {"algorithm": Slide})
     assert run(checkpoint=tmp_path).front().x > 0
     mine = mj.Relation("mine", lambda candidates: candidates.z[:, 0] < settings["limit"])
-    before = make_plan(line, relations=[mine]).run
-    assert make_plan(line, relations=[mine]).run == before
+    before = make_plan(line, relations=[mine]).spec
+    assert make_plan(line, relations=[mine]).spec == before
     settings.update(step=1.0, limit=0.2)
     assert run().front().x == 0
-    assert make_plan(line, relations=[mine]).run != before
+    assert make_plan(line, relations=[mine]).spec != before
     with pytest.raises(mj.InputError, match="other code in your algorithm"):
         run(checkpoint=tmp_path)
 
