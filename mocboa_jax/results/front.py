@@ -221,7 +221,7 @@ def _preview(front: Front) -> tuple[str, list[list[str]], list[str]]:
     if not len(front):
         return heading + (f": {front.why_empty}" if front.why_empty else ""), [], []
     rows, half = list(range(len(front))), _ROWS_PRINTED // 2
-    rows = rows if len(rows) <= _ROWS_PRINTED else rows[:half] + rows[-half:]
+    rows = rows if len(rows) <= _ROWS_PRINTED + 1 else rows[:half] + rows[-half:]
     order = ["objective", "variable", "output", "constraint"]
     columns = sorted(columns_of(front[rows]), key=lambda column: order.index(column.kind))
     cells = [["row", *map(str, rows)]]

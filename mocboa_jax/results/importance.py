@@ -8,6 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
+from threadpoolctl import threadpool_limits
 
 MAX_VARIABLES = 100
 LEAST_EXPLAINED = 0.5  # of the variance at points that the model has not seen
@@ -53,7 +54,8 @@ def importance(x: np.ndarray, objective: np.ndarray, choices: Sequence[int] = ()
     ]
     features, y = np.hstack(blocks), _ranks(objective)
     owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    predict = _gaussian_process(features[fitted], y[fitted], owners)
+    with threadpool_limits(1):  # on matrices this small, BLAS's threads only wait for each other
+        predict = _gaussian_process(features[fitted], y[fitted], owners)
     explained = float(1 - np.mean((predict(features[held]) - y[held]) ** 2) / y[held].var())
     if explained < LEAST_EXPLAINED:
         reason = f"a model of these {points} points explains only {max(explained, 0):.0%} of the variation"

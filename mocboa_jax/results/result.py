@@ -74,6 +74,13 @@ class Result(Runs):
 
         return plot_fronts(*self._plotted(seed), ax)
 
+    def explore(self, path: str | os.PathLike) -> Path:
+        """Write one self-contained HTML page for choosing among the designs, and return its path."""
+        from .plots.explorer import write_explorer
+
+        fronts = {variant: self.combined_front(variant) for variant in self.variants}
+        return write_explorer(path, self.info["problem"]["name"], fronts, self.legend, self.log)
+
     def _plotted(self, seed: int | None = None) -> tuple[dict[str, np.ndarray], list[str], str]:
         medians = np.argsort(self.hypervolume, axis=1, kind="stable")[:, len(self.seeds) // 2]
         fronts = {

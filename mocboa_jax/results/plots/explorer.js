@@ -7,6 +7,8 @@ const everyRow = columns[0].values.map((_, row) => row);
 const ofKind = kind => columns.filter(column => column.kind === kind);
 const [objectives, variables] = [ofKind("objective"), ofKind("variable")];
 const plotted = ["variant", "objective", "variable", "output", "constraint"].flatMap(ofKind);
+const whereabouts = ["variant", "row"].flatMap(ofKind);
+const shownAxes = () => plotted.filter(column => column.isShown);
 
 const DISTINCT = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#000000", "#56B4E9", "#D55E00", "#882255"];
 const RISING = ["#46327e", "#365c8d", "#21918c", "#4ac16d", "#d8b511"];
@@ -75,7 +77,8 @@ function ticksOf(column) {
   const values = !rough ? [] : column.log
     ? [0.2, 0.4, 0.6, 0.8].map(height => Number(valueAt(column, height).toPrecision(column.digits - 2)))
     : [0, 1, 2, 3, 4, 5].map(count => (Math.ceil(column.low / step) + count) * step);
-  return values.filter(value => column.low <= value && value <= column.high).map(value => [value, shortNumber(value, column.digits)]);
+  return values.filter(value => column.low <= value && value <= column.high)
+    .map(value => [value, shortNumber(value, column.digits)]);
 }
 
 // The chosen designs, split by their colour.
@@ -85,12 +88,14 @@ function groups() {
   const bandOf = value => Math.floor(bands * (heightOf(column, value) - END_ROOM) / (1 - 2 * END_ROOM));
   const last = DISTINCT.length - 1, isCrowded = column.options?.length > DISTINCT.length;
   const made = column.options
-    ? column.options.slice(0, last + 1).map((option, code) => [isCrowded && code === last ? "others" : option, DISTINCT[code]])
+    ? column.options.slice(0, last + 1)
+      .map((option, code) => [isCrowded && code === last ? "others" : option, DISTINCT[code]])
     : RISING.map((colour, band) => [`${edge(band)} to ${edge(band + 1)}`, colour]);
   const all = [...made, ["no value", "#8b939b"]].map(([name, colour]) => ({name, colour, rows: []}));
   for (const row of chosen) {
     const value = column.values[row];
-    all.at(value === null ? -1 : column.options ? Math.min(value, last) : clamped(bandOf(value), 0, bands - 1)).rows.push(row);
+    const group = column.options ? Math.min(value, last) : clamped(bandOf(value), 0, bands - 1);
+    all.at(value === null ? -1 : group).rows.push(row);
   }
   return all.filter(group => group.rows.length);
 }
@@ -112,19 +117,21 @@ function drawFront() {
     type: column.log ? "log" : "linear",
     uirevision: `${column.name} ${column.log}`,
     automargin: true, zeroline: false, showline: true, gridcolor: "#e8eaed", exponentformat: "e",
+    minorloglabels: "complete",
     ...column.options && {
       tickvals: ticksOf(column).map(([code]) => code),
       ticktext: ticksOf(column).map(([, option]) => escaped(option)),
       range: [column.low, column.high],
     },
   });
-  const told = [...new Set([...ofKind("variant"), ...ofKind("row"), x, y, ...plotted.filter(c => c.isShown)])].slice(0, 12);
+  const told = [...new Set([...whereabouts, x, y, ...shownAxes()])].slice(0, 12);
   const traces = layers().map(({colour, rows, isMark}) => ({
     type: "scatter", mode: "markers", hoverinfo: "text", customdata: rows,
     x: rows.map(row => x.values[row]),
     y: rows.map(row => y.values[row]),
     hovertext: rows.map(row => told.map(column => escaped(`${column.name}: ${cell(column, row)}`)).join("<br>")),
-    marker: isMark ? {color: colour, size: 16, symbol: "circle-open", line: {width: 3}} : {color: colour, size: 7, opacity: 0.85},
+    marker: isMark ? {color: colour, size: 16, symbol: "circle-open", line: {width: 3}}
+      : {color: colour, size: 7, opacity: 0.85},
   }));
   const layout = {
     xaxis: axis(x), yaxis: axis(y), showlegend: false, dragmode: "select", hovermode: "closest", selections: [],
@@ -142,7 +149,7 @@ function drawFront() {
 // Plotly's own parallel coordinates need WebGL, which remote desktops often lack, and a brush on an axis with
 // given ticks, as a log scale has, snaps to them. So it draws plain lines, and the axes are ours.
 function drawLines() {
-  const shown = plotted.filter(column => column.isShown);
+  const shown = shownAxes();
   const traces = layers().map(({colour, rows, isMark}) => ({
     type: "scatter", mode: shown.length > 1 ? "lines" : "markers",
     line: {color: colour, width: isMark ? 3 : 1.2, simplify: false}, marker: {color: colour},
@@ -152,7 +159,8 @@ function drawLines() {
   }));
   const layout = {
     xaxis: {range: [-0.5, shown.length - 0.5], visible: false}, yaxis: {range: [0, 1], visible: false},
-    margin: {l: 0, r: 0, t: 0, b: 0}, showlegend: false, width: byId("lines").clientWidth, height: byId("lines").clientHeight,
+    margin: {l: 0, r: 0, t: 0, b: 0}, showlegend: false,
+    width: byId("lines").clientWidth, height: byId("lines").clientHeight,
   };
   return Plotly.react("lines", traces, layout, {staticPlot: true});
 }
@@ -163,7 +171,8 @@ function setLimits(column, least, most) {
 
 function axisOf(column) {
   const brush = element("div", {className: "brush", hidden: !column.limits});
-  const cover = (a, b) => Object.assign(brush.style, {bottom: `${100 * Math.min(a, b)}%`, height: `${100 * Math.abs(a - b)}%`});
+  const cover = (a, b) =>
+    Object.assign(brush.style, {bottom: `${100 * Math.min(a, b)}%`, height: `${100 * Math.abs(a - b)}%`});
   if (column.limits) cover(...column.limits.map(value => heightOf(column, value)));
   const ticks = ticksOf(column).map(([value, text]) =>
     element("span", {className: "tick", style: `top: ${100 - 100 * heightOf(column, value)}%`}, text));
@@ -212,7 +221,8 @@ function axisOf(column) {
     return input;
   });
   const name = element("b", {title: column.name}, titleOf(column));
-  return element("div", {className: `axis ${column.kind}`}, element("small", {}, column.kind), name, most, track, least);
+  const kind = element("small", {}, column.kind);
+  return element("div", {className: `axis ${column.kind}`}, kind, name, most, track, least);
 }
 
 function sortedRows() {
@@ -222,7 +232,7 @@ function sortedRows() {
 }
 
 function drawTable() {
-  const shown = [...new Set([...ofKind("variant"), ...ofKind("row"), ...plotted.filter(column => column.isShown)])];
+  const shown = [...new Set([...whereabouts, ...shownAxes()])];
   const headings = shown.map(column => {
     const sign = sorting?.column === column ? sorting.sign : 0;
     const onclick = () => {
@@ -267,7 +277,7 @@ function updateChosen() {
 }
 
 function update() {
-  const shown = plotted.filter(column => column.isShown);
+  const shown = shownAxes();
   for (const column of plotted) column.box.checked = column.isShown;
   byId("axes-count").textContent = `Choose the axes: ${shown.length} of ${thousands(plotted.length)} are shown`;
   byId("parallel").style.minWidth = `${AXIS_PIXELS * shown.length}px`;
@@ -277,7 +287,8 @@ function update() {
 
 function drawImportance() {
   byId(`from-${data.importance.source}`).hidden = false;
-  const listed = some => some.slice(0, 8).map(c => c.name).join(", ") + (some.length > 8 ? ` and ${some.length - 8} more` : "");
+  const listed = some => some.slice(0, 8).map(c => c.name).join(", ")
+    + (some.length > 8 ? ` and ${some.length - 8} more` : "");
   data.importance.objectives.forEach(({points, why_not, explained, shares, linked}, index) => {
     const card = element("div", {}, element("h3", {}, objectives[index].name));
     const say = text => card.append(element("p", {}, text));
@@ -294,7 +305,8 @@ function drawImportance() {
     const still = variables.filter((_, column) => !(column in shares));
     const rest = ranked.slice(bars).map(([column]) => variables[column]);
     if (rest.length) say(`At most ${percent(Math.max(ranked[bars][1], 0.01))} each: ${listed(rest)}.`);
-    if (linked.length) say(`* These move together, so the credit among them is arbitrary: ${listed(linked.map(c => variables[c]))}.`);
+    if (linked.length)
+      say(`* These move together, so the credit among them is arbitrary: ${listed(linked.map(c => variables[c]))}.`);
     if (still.length) say(`These did not vary, so nothing is known of them: ${listed(still)}.`);
   });
 }
@@ -306,7 +318,8 @@ function showFirstAxes() {
   const turns = [[byWeight, 1], [ofKind("output"), 2], [ofKind("constraint"), 2]]
     .flatMap(([some, pace]) => some.map((column, place) => [place * pace, column]))
     .sort(([a], [b]) => a - b).map(([, column]) => column);
-  const first = new Set([...ofKind("variant"), ...objectives, ...turns.slice(0, Math.max(4, FIRST_AXES - objectives.length - ofKind("variant").length))]);
+  const always = [...ofKind("variant"), ...objectives];
+  const first = new Set([...always, ...turns.slice(0, Math.max(4, FIRST_AXES - always.length))]);
   for (const column of plotted) {
     column.isShown = first.has(column);
     column.box = element("input", {type: "checkbox"});

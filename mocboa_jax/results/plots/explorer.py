@@ -65,39 +65,28 @@ def _table(fronts: Mapping[str, Front]) -> tuple[list[Column], list[str]]:
     long = [name for name, values in outputs.items() if math.prod(np.shape(values)[1:]) > MAX_OUTPUT_ENTRIES]
     if long:
         notes.append(f"Outputs of more than {MAX_OUTPUT_ENTRIES} values are left out: {some(long)}.")
-    tables = [
-        columns_of(
-            replace(front, outputs={name: front.outputs[name] for name in outputs if name not in long})
-        )
-        for front in filled.values()
-    ]
+    short = [name for name in outputs if name not in long]
+    tables = [columns_of(replace(one, outputs={n: one.outputs[n] for n in short})) for one in filled.values()]
     if (width := len(tables[0])) > MAX_COLUMNS:
         raise InputError(
             f"the page takes {MAX_COLUMNS:,} variables, objectives, constraints and outputs, and this result "
             f"has {width:,}; use combined_front().to_dataframe()"
         )
-    sizes, most = [len(front) for front in filled.values()], min(MAX_DESIGNS, MAX_CELLS // width)
-    rows = [
-        _thinned(front.f, max(size * most // sum(sizes), 1)) if size else np.arange(0)
-        for size, front in zip(sizes, filled.values(), strict=True)
-    ]
-    if (kept := sum(map(len, rows))) < sum(sizes):
-        notes.append(f"The page holds {kept:,} of the {sum(sizes):,} designs, evenly spaced by their rows.")
+    designs, most = sum(map(len, filled.values())), min(MAX_DESIGNS, MAX_CELLS // width)
+    rows = [_thinned(front.f, max(len(front) * most // max(designs, 1), 1)) for front in filled.values()]
+    if (kept := sum(map(len, rows))) < designs:
+        notes.append(f"The page holds {kept:,} of the {designs:,} designs, evenly spaced by their rows.")
         warnings.warn(notes[-1], stacklevel=4)
     columns = [
         parts[0]._replace(values=np.concatenate([p.values[r] for p, r in zip(parts, rows, strict=True)]))
         for parts in zip(*tables, strict=True)
     ]
     taken = {column.name for column in columns}
-    places = (
-        {"variant": np.repeat(np.array(list(filled), object), [len(r) for r in rows])}
-        if len(fronts) > 1
-        else {}
-    )
-    places["row"] = np.concatenate(rows)
-    return [
-        Column(unused_name(name, "front", taken), name, values) for name, values in places.items()
-    ] + columns, notes
+    columns.insert(0, Column(unused_name("row", "front", taken), "row", np.concatenate(rows)))
+    if len(fronts) > 1:
+        variants = np.repeat(np.array(list(filled), object), list(map(len, rows)))
+        columns.insert(0, Column(unused_name("variant", "front", taken), "variant", variants))
+    return columns, notes
 
 
 def _thinned(f: np.ndarray, most: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -242,3 +243,42 @@ def test_too_many_columns_and_a_bad_path_are_refused(tmp_path):
     with pytest.raises(mj.InputError, match="this result has 2,001"):
         write_explorer(tmp_path / "designs.html", "", {"a": wide}, front.legend, None)
     assert not list(tmp_path.iterdir())
+
+
+def bars(page):
+    """For each objective, its variables' percentages."""
+    cards = page.locator("#importance > div").all()
+    texts = [[text.split() for text in card.locator(".bar").all_inner_texts()] for card in cards]
+    return [{words[0]: int(words[-1][:-1]) for words in card} for card in texts]
+
+
+@pytest.mark.usefixtures("unoptimised")
+def test_a_loaded_black_box_shows_its_outputs_and_what_matters_in_its_log(show, tmp_path):
+    def wing(v):
+        if v["idle"] > 0.9:
+            raise RuntimeError("no convergence")
+        f = {"mass": v["span"], "lift": v["span"] / 9 + {"steel": 1, "tin": 3, "gold": 2}[v["metal"]]}
+        return mj.Evaluation(f=f, outputs={"stress": 2 * v["span"], "modes": [v["span"], 1], "mesh": "fine"})
+
+    variables = {"idle": mj.Real(0, 1), "span": mj.Real(0, 1), "metal": mj.Choice(["steel", "tin", "gold"])}
+    problem = mj.BlackBoxProblem(wing, variables=variables, maximize=["lift"], limits={"stress": (None, 1.5)})
+    with pytest.warns(UserWarning, match="failed"):
+        result = mj.minimize(problem, "nsga2", seeds=1, population=100, iterations=0)
+    result.save(tmp_path / "wing.npz")
+    page = show(mj.load(tmp_path / "wing.npz"))
+    mass, lift = bars(page)
+    assert list(mass) == ["span"] and list(lift) == ["metal", "span"] and page.is_visible("#from-log")
+    table = pandas.read_csv(downloaded(page))
+    np.testing.assert_allclose(table[["mass", "lift"]], result.combined_front()[table.row].f)
+    np.testing.assert_allclose(table[["stress", "modes[0]"]], np.outer(table.span, [2, 1]))
+    assert set(table.mesh) == {"fine"}
+
+
+@pytest.mark.parametrize("name", ["result-1.npz", "black-box-result-2.npz"])
+def test_the_results_of_earlier_releases_open(show, name):
+    result = mj.load(Path(__file__).parents[2] / "samples" / name)
+    page = show(result)
+    assert page.locator("#front .point").count() == sum(
+        len(result.combined_front(v)) for v in result.variants
+    )
+    assert page.is_visible("#from-fronts") == (result.log is None)
