@@ -36,6 +36,7 @@ nav:
       - black-boxes.md
       - running.md
       - polish.md
+      - deciding.md
   - Compare algorithms:
       - studies.md
       - reports.md

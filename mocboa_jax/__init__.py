@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .algorithms.base import Task as Task
     from .algorithms.settings import setting as setting
     from .analysis.polish import polish as polish
+    from .analysis.robustness import robustness as robustness
     from .api import compile_for as compile_for
     from .api import minimize as minimize
     from .api import minimize_each as minimize_each
@@ -83,6 +84,7 @@ _HOMES = {
     "minimize_each": "api",
     "non_dominated_sort": "selection.sorting",
     "polish": "analysis.polish",
+    "robustness": "analysis.robustness",
     "run_study": "studies.run",
     "select_best": "selection.survival",
     "setting": "algorithms.settings",

@@ -37,6 +37,7 @@ SECTIONS = {
         {"mocboa_jax": "minimize minimize_each Optimizer Search polish compile_for InputError"},
     ),
     "Results": ("running.md#the-result", {"mocboa_jax": "Result Front load"}),
+    "Deciding": ("deciding.md", {"mocboa_jax": "robustness"}),
     "Studies": ("studies.md", {"mocboa_jax": "run_study load_study write_report"}),
     "Scores": (
         "scores.md",
@@ -73,7 +74,7 @@ METHODS = {
     "BlackBoxProblem": "evaluate",
     "Optimizer": "ask tell result done pending",
     "Search": "init step run front",
-    "Result": "front combined_front compromise summary plot to_dataframe save",
+    "Result": "front combined_front compromise summary plot explore to_dataframe save",
     "Front": "to_dataframe plot",
     "Algorithm": "ask tell init conclude front check takes_jacobians ask_jacobian tell_jacobian",
     "Task": "survivors",
