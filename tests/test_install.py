@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -59,3 +61,13 @@ def test_a_git_url(source, tmp_path):
     for words in (["init", "-q"], ["add", "."], ["commit", "-qm", "source", "--no-gpg-sign"]):
         subprocess.run([*git, *words], check=True)
     assert_runs_from(f"git+{source.as_uri()}", tmp_path)
+
+
+@pytest.mark.quick
+def test_colab_has_a_version_that_we_take_of_each_dependency_or_none():
+    lines = (ROOT / ".ci" / "colab.txt").read_text().splitlines()
+    on_colab = dict(line.split("==") for line in lines if not line.startswith("#"))
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    needed = {one.name: one.specifier for one in map(Requirement, stated)}
+    assert needed.keys() - on_colab.keys() == {"moocore", "loky"}
+    assert [name for name in needed.keys() & on_colab.keys() if on_colab[name] not in needed[name]] == []
