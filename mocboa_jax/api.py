@@ -206,7 +206,9 @@ def run_plan(
         raise InputError("callback needs all runs in one process; in a job of several, use seconds or stall")
     with exiting_on_sigterm() if folder or hosts.size > 1 else contextlib.nullcontext(), hosts:
         if isinstance(problem, Problem):
-            results = run_compiled(plan, hosts, folder, checkpoint_every, progress, callback)
+            assert plan.function is not None
+            with plan.function.being_called():
+                results = run_compiled(plan, hosts, folder, checkpoint_every, progress, callback)
         elif hosts.size > 1:
             raise InputError("a black box runs on one host; give it workers, or give each host its own seeds")
         else:

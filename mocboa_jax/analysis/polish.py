@@ -28,7 +28,7 @@ from ..problem.problem import Problem
 from ..problem.tracing import TracedFunction
 from ..results.front import Front, non_dominated_rows
 from ..results.result import Result
-from ..runtime.constraint_values import evaluating, with_constraints
+from ..runtime.constraint_values import evaluating, with_constraints, with_outputs
 from ..runtime.memory import free_memory
 from .ascent import REFERENCE, Ascent, Inputs, compiled_round, working_set_size
 
@@ -215,7 +215,7 @@ class Refinement:
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PolishedFront(Front):
     polish_evaluations: int = 0  # each with its Jacobian, or else with its finite differences counted
     derivatives: str = ""  # "forward", "reverse" or "finite differences"
@@ -284,7 +284,7 @@ def polish(
     points = Points(found.x, found.f * signs)
     frame = (checked.benchmark and checked.benchmark.frame) or shared_frame([points.f])
     ((best, evaluations),) = refinement.of([points], len(found), frame)
-    _, g, h = checked.evaluate(best.x)
+    _, g, h = afresh = checked.evaluate(best.x)
     return PolishedFront(
         best.x,
         best.f * signs,
@@ -294,6 +294,7 @@ def polish(
         refinement.derivatives,
         g=np.minimum(g, 0),
         h=h,
+        outputs=dict(afresh.outputs),
         legend=found.legend,
     )
 
@@ -322,6 +323,7 @@ def _polished_result(refinement: Refinement, result: Result, signs: np.ndarray) 
     problem, function = refinement.problem, refinement.function
     lower, upper = search_box(problem)
     sample = as_stated(lower + host_uniforms(0, (result.x.shape[2], len(lower))) * (upper - lower), problem)
+    polished = with_outputs(polished, function, problem.data)
     return with_constraints(polished, problem, function.sizes, evaluating(function, problem.data), sample)
 
 

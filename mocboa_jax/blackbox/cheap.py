@@ -20,7 +20,7 @@ from ..problem.derivatives import DIFFERENCES, Differences, derivative_of
 from ..problem.evaluation import Names, Sizes
 from ..problem.fingerprint import fingerprint_of
 from ..problem.kinds import Kinds, search_box
-from ..problem.tracing import TracedFunction
+from ..problem.tracing import TracedFunction, in_batches
 from ..runtime.compiler import compile_tuned
 from ..runtime.constraint_values import evaluating
 
@@ -66,9 +66,8 @@ class Cheap:
 
     def repaired(self, x: np.ndarray) -> np.ndarray:
         """Points of the search box after Gauss-Newton steps. One that needs none stays to the last bit."""
-        before = np.resize(x.astype(self._dtype), (-(-len(x) // _ROWS), _ROWS, x.shape[1]))
         with computing(self._dtype == "float64"):
-            after = np.concatenate([self._repair(rows, *self._box) for rows in before])[: len(x)]
+            after = in_batches(lambda rows: self._repair(rows, *self._box), x.astype(self._dtype), _ROWS)
         return np.where((after == x.astype(self._dtype)).all(1, keepdims=True), x, after)
 
     def true_violation(self, violation: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -100,7 +99,7 @@ def cheap_violation(problem: Any, points: np.ndarray) -> np.ndarray:
 
 def _traced(problem: Any, dtype: str) -> TracedFunction:
     space = copy.copy(problem)
-    space.name = "cheap_constraints"  # for the messages
+    space.name, space.limits = "cheap_constraints", {}  # the name is for the messages
     with computing(dtype == "float64"):
         return TracedFunction(
             problem.cheap_constraints, fingerprint_of(problem.cheap_constraints), space, None

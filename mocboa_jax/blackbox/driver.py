@@ -257,6 +257,8 @@ class Driver:
         elif earlier.tables:
             log.settle(earlier.tables.sizes, earlier.tables.names)
             log.add_earlier(earlier.x, earlier.tables)
+        elif form:
+            log.settle(form.sizes, form.names)
         for point, reply, seconds in probed:
             log.add(
                 log.new_ids(1), point[None], reply.summary if isinstance(reply, Failure) else reply, seconds

@@ -1,5 +1,6 @@
 """What a function computes beside its objectives and constraints, and the `limits=` that constrain it."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown_name
+from .evaluation import Names, Sizes
 
 MAX_OUTPUT_VALUES = 1000  # of one call; the log holds them all
 
@@ -68,6 +70,15 @@ def constraints_of(limits: Any) -> tuple[list[Limit], list[Limit]]:
     return inequalities, equalities
 
 
+def names_with_limits(names: Names, sizes: Sizes, limits: tuple[list[Limit], list[Limit]]) -> Names:
+    """The names of a function's values, with those of the limits after its own constraints."""
+    g, h = (
+        (*own, *(limit.name for limit in part))
+        for own, part in zip(names.of_constraints(sizes), limits, strict=True)
+    )
+    return Names(names.f, g, h)
+
+
 def outputs_by_point(outputs: Any, source: str, points: int | None) -> list[dict[str, Any]]:
     """An evaluation's outputs as JSON values, a dict for each point. `points` is None for one alone."""
     if hasattr(outputs, "iloc"):
@@ -109,6 +120,15 @@ def output_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
         else:
             columns[name] = np.fromiter(entries, object, len(entries))
     return columns
+
+
+def split_outputs(values: Any, shapes: Mapping[str, Sequence[int]]) -> dict[str, Any]:
+    """A JAX function's outputs by name, from (.., their numbers side by side)."""
+    ends = itertools.accumulate(map(math.prod, shapes.values()))
+    return {
+        name: values[..., end - math.prod(shape) : end].reshape((*values.shape[:-1], *shape))
+        for (name, shape), end in zip(shapes.items(), ends, strict=True)
+    }
 
 
 def _plain(array: np.ndarray, name: str, source: str) -> Any:

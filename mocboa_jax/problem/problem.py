@@ -18,8 +18,9 @@ from ..errors import InputError
 from .data import as_data, digest_of
 from .evaluation import Evaluation, Names, Sizes
 from .fingerprint import fingerprint_of
+from .limits import constraints_of, split_outputs
 from .space import Space
-from .tracing import TracedFunction, argument_shapes
+from .tracing import TracedFunction, argument_shapes, in_batches
 
 _VALUES_AT_ONCE = 2**15
 
@@ -38,6 +39,8 @@ class Problem(Space):
             `Permutation` by name. The function then takes a dict of their values.
         integer: indices or names of the variables that take whole values.
         maximize: indices or names of the objectives to maximise.
+        limits: the lowest and highest value of an output or objective, by its name, with None for no limit.
+            They follow the function's own constraints in `g`, or in `h` if the two are equal.
         tolerance: an equality holds where `abs(h) <= tolerance`. The default is 1e-4.
         name, variable_names, objective_names: for tables and plots.
         benchmark: what a suite knows of the problem, for scoring.
@@ -91,7 +94,11 @@ class Problem(Space):
         x64, fingerprint = dtype == "float64", fingerprint_of(self.function)
         with computing(x64):
             # What a trace depends on besides the function's code. The text keeps the order of a dict.
-            given = self.function, str(argument_shapes(self.lower.size, self.data))
+            given = (
+                self.function,
+                str(argument_shapes(self.lower.size, self.data)),
+                constraints_of(self.limits),
+            )
             was_given, kept = self._traces.get(x64, (None, None))
             if not (kept and was_given == given and kept.is_current(fingerprint)):
                 kept = TracedFunction(self.function, fingerprint, self, self.data)
@@ -137,15 +144,18 @@ class Problem(Space):
         return values
 
     def _evaluate_on_host(self, points: np.ndarray, traced: TracedFunction) -> Evaluation:
-        if points.ndim == 1:
-            return jax.tree.map(_on_host, traced.call(points, self.data))
-        # Batches of a power of two, so that few shapes are ever compiled.
-        most = max(_VALUES_AT_ONCE // points.shape[1], 1)
-        size = 1 if traced.has_callbacks else 2 ** (min(len(points), most) - 1).bit_length()
-        padded = np.resize(points, (-(-len(points) // size), size, points.shape[1]))
-        batches = [jax.tree.map(_on_host, traced.call_rows(batch, self.data)) for batch in padded]
-        empty = Evaluation(*(np.empty((0, count)) for count in traced.sizes))
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], empty, *batches)
+        def values_of(function: TracedFunction) -> Evaluation:
+            if points.ndim == 1:
+                return jax.tree.map(_on_host, function.call(points, self.data))
+            if not len(points):
+                return Evaluation(*(np.empty((0, count)) for count in function.sizes))
+            # Batches of a power of two, so that few shapes are ever compiled.
+            most = max(_VALUES_AT_ONCE // points.shape[1], 1)
+            size = 1 if function.has_callbacks else 2 ** (min(len(points), most) - 1).bit_length()
+            return in_batches(lambda batch: function.call_rows(batch, self.data), points, size)
+
+        outputs = traced.of_outputs and split_outputs(values_of(traced.of_outputs).g, traced.output_shapes)
+        return values_of(traced)._replace(outputs=outputs)
 
     def fingerprint(self) -> str:
         """A digest of the mathematics, the box and the data: it changes when the problem does."""

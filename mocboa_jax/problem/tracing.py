@@ -25,8 +25,9 @@ from ..arrays.jax_settings import callers_randomness, computing, is_x64, with_se
 from ..arrays.shards import without_mesh
 from ..errors import InputError, first_line
 from .data import in_order_of, is_key, warn_of_overflow, with_keys
-from .evaluation import Evaluation, Sizes
+from .evaluation import Evaluation, Sizes, numbered
 from .fingerprint import Fingerprint
+from .limits import MAX_OUTPUT_VALUES, constraints_of, names_with_limits
 from .shapes import as_evaluation, as_vector, unnamed
 from .snapshot import Snapshot
 from .space import Space
@@ -70,19 +71,38 @@ class TracedFunction(Snapshot):
     """`call(x, data)` gives an `Evaluation` of three vectors. Use it in the precision that it was made in."""
 
     def __init__(
-        self, function: Callable[..., Any], fingerprint: Fingerprint, space: Space, data: Any
+        self,
+        function: Callable[..., Any],
+        fingerprint: Fingerprint,
+        space: Space,
+        data: Any,
+        of_outputs: bool = False,
     ) -> None:
-        name, variables = space.name, space.lower.size
+        """With `of_outputs`, its `g` holds the function's outputs, and it has no other values."""
+        name, variables, source = space.name, space.lower.size, f"{space.name} returns"
+        self.output_shapes: dict[str, list[int]] = {}
 
         def vectors(x: Array, data: Any) -> list[Array]:
             given = [] if data is None else [in_order_of(self.arguments[1], with_keys(data))]
             returned = function(space.presented(x), *given)
             if returned is None:
                 raise InputError(f"{name} returns None; expected its objectives or an Evaluation")
-            source = f"{name} returns"
-            values, self.names = unnamed(as_evaluation(returned, source), source, space.given_objective_names)
-            parts = zip(values, "fgh", strict=True)
-            return [as_vector(part, letter, source, jnp) for part, letter in parts]
+            returned = as_evaluation(returned, source)
+            outputs = _traced_outputs(returned.outputs, source)
+            self.output_shapes = {key: list(value.shape) for key, value in outputs.items()}
+            if of_outputs:
+                returned = Evaluation(g=[value.ravel() for value in outputs.values()])
+            values, self.names = unnamed(returned, source, () if of_outputs else space.given_objective_names)
+            f, g, h = (
+                as_vector(part, letter, source, jnp) for part, letter in zip(values, "fgh", strict=True)
+            )
+            if of_outputs or not space.limits:
+                return [f, g, h]
+            objectives = space.given_objective_names or self.names.f or numbered("f", len(f))
+            known, limits = dict(zip(objectives, f, strict=False)) | outputs, constraints_of(space.limits)
+            self.names = names_with_limits(self.names, Sizes(len(f), len(g), len(h)), limits)
+            more = ([limit.constraint(known, source, jnp) for limit in part] for part in limits)
+            return [f, *(jnp.hstack([own, *added]) for own, added in zip((g, h), more, strict=True))]
 
         def trace() -> ClosedJaxpr:
             with explained(name, ", or wrap the function in BlackBoxProblem"):
@@ -96,9 +116,11 @@ class TracedFunction(Snapshot):
         self.sizes = Sizes(*(part.shape[0] for part in self.jaxpr.out_avals))
         warn_of_overflow(self.jaxpr, name)
         self.call = jax.jit(_guarded(self.jaxpr, name, self.has_callbacks))
+        has_outputs = self.output_shapes and not of_outputs
+        self.of_outputs = TracedFunction(function, fingerprint, space, data, True) if has_outputs else None
 
-    def is_current(self, reach: Fingerprint) -> bool:
-        return super().is_current(reach) and self._randomness == callers_randomness()
+    def is_current(self, fingerprint: Fingerprint) -> bool:
+        return super().is_current(fingerprint) and self._randomness == callers_randomness()
 
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
@@ -110,6 +132,31 @@ class TracedFunction(Snapshot):
     def call_rows(self) -> Callable[..., Evaluation]:
         """`call` for (points, variables)."""
         return jax.jit(jax.vmap(self.call, (0, None)))
+
+
+def _traced_outputs(outputs: Any, source: str) -> dict[str, Array]:
+    try:
+        arrays = {name + "": jnp.asarray(value).astype(float) for name, value in outputs.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{source} outputs = {outputs!r:.60}; expected a dict of numbers by name") from None
+    if sum(array.size for array in arrays.values()) > MAX_OUTPUT_VALUES:
+        raise InputError(f"{source} more than {MAX_OUTPUT_VALUES:,} values as outputs")
+    return arrays
+
+
+def _flattened(values: Evaluation) -> tuple[list[Any], bool]:
+    names = [*values._fields, *(["outputs"] if "outputs" in vars(values) else [])]
+    return [(jax.tree_util.GetAttrKey(name), getattr(values, name)) for name in names], len(names) > 3
+
+
+# As a mere named tuple, an `Evaluation` would lose its outputs on the way out of a user's own `jit`.
+jax.tree_util.register_pytree_with_keys(Evaluation, _flattened, lambda _, parts: Evaluation(*parts))
+
+
+def in_batches(function: Callable[[np.ndarray], Any], points: np.ndarray, size: int) -> Any:
+    """The rows of `function` for one or more points, on the host. It gets `size` points at a time."""
+    batches = np.resize(points, (-(-len(points) // size), size, points.shape[1]))
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(points)], *map(function, batches))
 
 
 def argument_shapes(variables: int, data: Any) -> tuple[Any, Any]:

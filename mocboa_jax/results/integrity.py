@@ -1,5 +1,6 @@
 """Whether what a file holds is a whole result. Checksums show only that it is what was written."""
 
+import math
 from collections.abc import Mapping
 from numbers import Real
 from types import NoneType
@@ -82,7 +83,12 @@ def require_whole(info: Any, arrays: Mapping[str, np.ndarray]) -> None:
             columns = ()
         if list(columns) != problem["variable_names"]:
             raise ValueError("its variables are not those that it names")
-    for name, of_a_run in run_shapes(points, variables, objectives, constraints).items():
+    shapes = run_shapes(points, variables, objectives, constraints)
+    if "outputs" in arrays or "output_shapes" in problem:
+        _require_form("info.problem", problem, {"output_shapes": dict})
+        _require_form("info.problem.output_shapes", [*problem["output_shapes"].values()], [[int]])
+        shapes["outputs"] = points, sum(map(math.prod, problem["output_shapes"].values()))
+    for name, of_a_run in shapes.items():
         if name not in arrays:
             raise ValueError(f"it lacks {name}")
         array, shape = arrays[name], (len(variants), len(seeds), *of_a_run)

@@ -13,6 +13,7 @@ from ..core.kernel import HISTORY_POINTS
 from ..errors import InputError, unknown_name
 from ..indicators.scores import relative_hv_of_each, shared_frame
 from ..problem.benchmark import Frame, stored_frame
+from ..problem.limits import split_outputs
 from ..problem.variables import Declared
 from .design import Legend, Point
 from .front import Front, non_dominated_rows, pick_compromise
@@ -41,7 +42,8 @@ class Runs:
     constraints: np.ndarray | None = None  # (.., archive, constraints)
     least_violated_constraints: np.ndarray | None = None  # (.., constraints)
     declared: Declared | None = None  # with the very options of each choice, which a file holds by name
-    log: Log | None = None  # every call of a black box
+    log: Log | None = None  # every call of a black box, with its outputs
+    outputs: np.ndarray | None = None  # of a JAX function that has any: (.., archive, their numbers)
 
     def __post_init__(self) -> None:
         # A fresh result and a loaded one hold the same values, and share none with their caller.
@@ -179,9 +181,14 @@ class Runs:
             self.violation[points],
             why_empty,
             **constraints,
-            outputs=self.log.outputs_at(self.x[points], self.f[points]) if self.log else {},
+            outputs=self._outputs_at(points),
             legend=self.legend,
         )
+
+    def _outputs_at(self, points: Any) -> dict[str, np.ndarray]:
+        if self.outputs is not None:
+            return split_outputs(self.outputs[points], self.info["problem"]["output_shapes"])
+        return self.log.outputs_at(self.x[points], self.f[points]) if self.log else {}
 
     def _split(self, constraints: np.ndarray | None) -> dict[str, Any]:
         if constraints is None:

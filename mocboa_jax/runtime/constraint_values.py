@@ -1,6 +1,6 @@
-"""The constraints at the points that a result returns.
+"""The constraints and outputs at the points that a result returns.
 
-A search keeps only their sum: carrying them through every selection would slow each iteration.
+A search keeps only the constraints' sum: carrying them through every selection would slow each iteration.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays.jax_settings import computing, local_devices
 from ..problem.evaluation import Sizes
 from ..problem.space import Space
-from ..problem.tracing import TracedFunction, shapes_of
+from ..problem.tracing import TracedFunction, in_batches, shapes_of
 from ..results.design import usual_margins
 from ..results.result import Result
 from ..results.storage import allocate, blocks
@@ -60,15 +60,31 @@ def with_constraints(
     )
 
 
+def with_outputs(result: Result, function: TracedFunction, data: Any) -> Result:
+    """`result` with the outputs of a JAX function at its points, if that has any."""
+    if function.of_outputs is None:
+        return result
+    outputs, at = (
+        allocate((*result.violation.shape, function.of_outputs.sizes[1]), "f8"),
+        evaluating(function.of_outputs, data),
+    )
+    for x, into in blocks(*(array.reshape(result.violation.size, -1) for array in (result.x, outputs))):
+        known = ~np.isnan(x[:, 0])
+        into[:], into[known] = np.nan, at(x[known], x[known, :0])
+    problem = result.info["problem"] | {"output_shapes": function.output_shapes}
+    return dataclasses.replace(result, info=result.info | {"problem": problem}, outputs=outputs)
+
+
 def evaluating(function: TracedFunction, data: Any) -> ConstraintsAt:
     """A JAX problem's constraints, computed afresh. The search is over, so its budget does not pay."""
 
     def at(x: np.ndarray, _: Any = None) -> np.ndarray:
-        dtype, count, size = function.arguments[0].dtype, sum(function.sizes[1:]), _batch_size(function)
-        batches = np.resize(x.astype(dtype), (-(-len(x) // size), size, x.shape[1]))
+        if not len(x):
+            return np.empty((0, sum(function.sizes[1:])))
+        dtype = function.arguments[0].dtype
         with computing(dtype == np.float64):
             compiled, leaves = _compiled(function, local_devices()[0]), jax.tree.leaves(data)
-            return np.array([compiled(batch, leaves) for batch in batches]).reshape(-1, count)[: len(x)]
+            return in_batches(lambda batch: compiled(batch, leaves), x.astype(dtype), _batch_size(function))
 
     return at
 

@@ -29,7 +29,7 @@ from .checkpoint import Arrays, Checkpoint, Saved, holding, lanes_of
 from .chunks import Layout, compile_chunks, halved
 from .collect import Collector, finished_arrays
 from .compiler import Batch, Compiled, start_batch
-from .constraint_values import compiling_aside, evaluating, with_constraints
+from .constraint_values import compiling_aside, evaluating, with_constraints, with_outputs
 from .hosts import Hosts
 from .memory import is_out_of_memory
 from .progress import progress_bar, show_share
@@ -66,7 +66,10 @@ def run_compiled(
             collected.results(fingerprints, seconds=seconds), plan.instances or [problem.data], strict=True
         )
         return [
-            with_constraints(one, problem, function.sizes, evaluating(function, d), first) for one, d in each
+            with_outputs(
+                with_constraints(one, problem, function.sizes, evaluating(function, d), first), function, d
+            )
+            for one, d in each
         ]
 
     def show() -> bool:

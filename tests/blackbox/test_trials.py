@@ -334,7 +334,9 @@ except KeyboardInterrupt:
 def test_a_signal_that_the_function_swallows_still_saves_and_ends_the_run(blow, tmp_path):
     assert run_script(SWALLOWING, int(blow), cwd=tmp_path, code=128 + blow) == ""
     calls = []
-    result = solve(lambda x: calls.append(x) or beam(x), {"checkpoint": tmp_path / "saved"}, version="1")
+    result = solve(
+        lambda x: calls.append(x) or beam(x), {"checkpoint": tmp_path / "saved"}, version="1", name="stubborn"
+    )
     assert len(calls) == 180
     assert_same_runs(result, solve(beam))
 

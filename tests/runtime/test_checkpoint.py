@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from small_runs import FILE, SMALL, assert_same_runs, finish, make, problem, start_command
@@ -118,3 +119,18 @@ def test_every_format_still_resumes(version, tmp_path):
     assert_same_runs(
         result, mj.minimize(problem, seeds=1, population=12, evaluations=1500, checkpoint=folder)
     )
+
+
+@pytest.mark.usefixtures("unoptimised")
+def test_a_callback_that_counts_its_calls_is_still_the_same_function(tmp_path):
+    calls = []
+
+    def on_host(x):
+        calls.append(1)
+        return x
+
+    counting = mj.Problem(
+        lambda x: jax.pure_callback(on_host, jax.ShapeDtypeStruct((2,), x.dtype), x), [0, 0], 1
+    )
+    run = {"algorithm": "moead", "seeds": 1, "population": 4, "iterations": 1, "checkpoint": tmp_path}
+    assert_same_runs(mj.minimize(counting, **run), mj.minimize(counting, **run))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..evaluation import Evaluation, Names, Sizes, numbered
-from ..limits import constraints_of, outputs_by_point
+from ..limits import constraints_of, names_with_limits, outputs_by_point
 from ..shapes import as_evaluation, as_vector, real_numbers, unnamed
 from ..space import Space
 
@@ -98,10 +98,7 @@ def with_limits(tables: Tables, space: Space, source: str) -> Tables:
         values = named_values(tables, row, space)
         columns[row] = [limit.constraint(values, source) for limit in limits]
     g, h = np.split(columns, [len(inequalities)], axis=1)
-    own_g, own_h = tables.names.of_constraints(tables.sizes)
-    names = tables.names._replace(
-        g=(*own_g, *(limit.name for limit in inequalities)), h=(*own_h, *(limit.name for limit in equalities))
-    )
+    names = names_with_limits(tables.names, tables.sizes, (inequalities, equalities))
     return Tables.of(
         (tables.f, np.hstack([tables.g, g]), np.hstack([tables.h, h])), names, tables.row_outputs
     )
