@@ -22,7 +22,7 @@ def float64():
 def test_the_posterior_is_the_textbooks_with_labels_and_awaited_and_spare_rows():
     x, tried = (np.column_stack([points[:, :2], np.floor(3 * points[:, 2])]) for points in (X, TRIED))
     scales, bends, y = np.array([2, 0.5, 0.8]), np.array([1.5, -1, 1]), np.sin(5 * X).sum(1)
-    hyper = Hyperparameters(np.log(scales), bends, *np.log([0.3, 0.2, 1e-3]))
+    hyper = Hyperparameters(np.log(scales), bends, *np.log([0.3, 0.2, 0.1, 40, 1e-3]))
     known, awaited = np.arange(60) < 40, (np.arange(60) >= 40) & (np.arange(60) < 50)
 
     @jax.jit
@@ -38,7 +38,7 @@ def test_the_posterior_is_the_textbooks_with_labels_and_awaited_and_spare_rows()
 
     def kernel(a, b):
         r, inner = 5**0.5 * cdist(features(a), features(b)), features(a) @ features(b).T
-        return (1 + r + r**2 / 3) * np.exp(-r) + 1 + 0.3 * inner + 0.2 * inner**2
+        return (1 + r + r**2 / 3) * np.exp(-r) + 0.1 / (1 + 8 * r**2) + 1 + 0.3 * inner + 0.2 * inner**2
 
     def solved(rows, right):
         return np.linalg.solve(kernel(x[:rows], x[:rows]) + 1e-3 * np.eye(rows), right)
@@ -52,7 +52,7 @@ def test_the_posterior_is_the_textbooks_with_labels_and_awaited_and_spare_rows()
 @jax.jit
 def fitted(y):
     training = jax.lax.fori_loop(0, 120, lambda _, t: train(t, X, y, ALL, ()), untrained(3, X.dtype))
-    posterior = condition(training.hyperparameters, X, y, ALL, ~ALL, ())
+    posterior = condition(training.best(), X, y, ALL, ~ALL, ())
     return posterior, posterior.warp.invert(predict(posterior, TRIED, ())[0])
 
 

@@ -24,9 +24,11 @@ from .search import search
 
 _MOST_OBJECTIVES = 5
 _WITHOUT_VALUES = 2.0**80  # a violation from here up marks a point that broke a cheap constraint
-_TRAINING_ROWS = 128
+_TRAINING_ROWS = 112
 _LATEST = 24  # so many of the last points are in every model
 _ELITE = 128
+_FAR_SHARE = 0.12  # of the proposals have a distant reference point
+_DARING_SHARE, _DARING = 0.12, 2.5  # this share of them explores so many times as much
 
 
 class State(NamedTuple):
@@ -44,12 +46,12 @@ class MocboaSurrogate(SteadyState):
 
     name = "mocboa-surrogate"
 
-    exploration: float = setting(0.4, low=0, high=10)
-    reference: float = setting(0.3, above=0, high=100)
+    exploration: float = setting(0.5, low=0, high=10)
+    reference: float = setting(0.2, above=0, high=100)
     model_points: int = setting(256, low=64, high=1024)
 
     def first_sample(self, variables: int) -> int:
-        return variables + 3
+        return min(2 * (variables + 1), variables + 12)
 
     def check(self, objectives: int) -> None:
         if objectives > _MOST_OBJECTIVES:
@@ -103,10 +105,13 @@ class MocboaSurrogate(SteadyState):
         ideal, span = jax.vmap(_frame, (1, None, None))(f, believed, has_values)
         picks, (stretch, daring) = uniforms(drawing, (_ELITE,), (2,))
         f = (f - ideal[None, :]) / span[None, :]
-        beyond = self.reference * jnp.where(stretch < 0.15, 10, 1)
-        boxes = undominated_boxes(f, believed, -jnp.ones_like(span), jnp.ones_like(span) + beyond)
+        # Now and then the reference lies as far out as any point, or a distant part of the front would
+        # count for nothing and never be sought.
+        worst = jnp.where(has_values[:, None], f, 0).max(0)
+        beyond = jnp.where(stretch < _FAR_SHARE, jnp.clip(worst, 2, 30), 0) + self.reference
+        boxes = undominated_boxes(f, believed, jnp.full_like(span, -3), 1 + beyond)
         acquisition = Acquisition(
-            models, boxes, ideal, span, self.exploration * jnp.where(daring < 0.12, 3, 1)
+            models, boxes, ideal, span, self.exploration * jnp.where(daring < _DARING_SHARE, _DARING, 1)
         )
 
         # The parents are the front, filled up with the least violated points.
@@ -137,7 +142,7 @@ class MocboaSurrogate(SteadyState):
         unordered = task.kinds.unordered
         posteriors = jax.lax.map(
             lambda one: condition(one[0], inputs[rows], *one[1:], awaited[rows], unordered),
-            (state.training.hyperparameters, values, counts & told[rows][None, :]),
+            (jax.vmap(Training.best)(state.training), values, counts & told[rows][None, :]),
         )
         objectives, inequalities, equalities = task.sizes
         is_equality = np.repeat([False, True, False], [inequalities, equalities, 1])
@@ -181,24 +186,21 @@ def _pending_rows(state: State, task: Task) -> Array:
 
 
 def _trained(training: Training, points: Population, count: Array, task: Task) -> Training:
-    """The hyperparameters after two more steps, each on the latest points and a sample of the others.
+    """The hyperparameters after one more step, on the latest points and a sample of the others.
 
-    Two steps for every point told cost far less than a fit for every proposal, and keep up with it.
+    A step for every point told costs far less than a fit for every proposal, and keeps up with it.
     """
     place = jnp.arange(len(points.x))
     told = place < count
-    scaling = Scaling.around(points.x, told, task)
-
-    def step(training: Training, number: Array) -> tuple[Training, None]:
-        (lots,) = uniforms(jnp.stack([count, number]).astype(np.uint32), place.shape)
-        lots = jnp.where(told, lots + (place >= count - _LATEST // 3), -1).astype(np.float32)
-        rows = jax.lax.top_k(lots, min(_TRAINING_ROWS, task.capacity))[1]
-        sample = points.take(rows)
-        inputs, (values, exists) = scaling.inputs(sample.x, task), _outputs(sample)
-        each = jax.vmap(lambda own, y, mask: train(own, inputs, y, mask, task.kinds.unordered))
-        return each(training, values, exists & told[rows][None, :]), None
-
-    return jax.lax.scan(step, training, jnp.arange(2, dtype=np.int32))[0]
+    (lots,) = uniforms(jnp.stack([count, count]).astype(np.uint32), place.shape)
+    lots = jnp.where(told, lots + (place >= count - _LATEST // 3), -1).astype(np.float32)
+    rows = jax.lax.top_k(lots, min(_TRAINING_ROWS, task.capacity))[1]
+    sample = points.take(rows)
+    inputs, (values, exists) = Scaling.around(points.x, told, task).inputs(sample.x, task), _outputs(sample)
+    return jax.lax.map(
+        lambda one: train(one[0], inputs, *one[1:], task.kinds.unordered),
+        (training, values, exists & told[rows][None, :]),
+    )
 
 
 def _undominated(f: Array, mask: Array) -> Array:

@@ -12,7 +12,7 @@ from .points import Scaling, is_new, rounded
 
 _OFFSPRING = 128  # in a generation
 _PARENTS = 16
-_CLIMBERS = 8
+_CLIMBERS = 12
 _STEPS, _SETTLING_STEPS = 18, 3
 _PROJECTION_STEPS = 30
 
