@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
 from ...surrogates.gaussian_process import Posterior, predict
 from ...surrogates.warping import Warp
 from .improvement import Boxes, expected_improvement
+
+# A failed call teaches the other models nothing, so the gain that drew it there never shrinks. The model
+# of failures is therefore trusted more than its own deviation says.
+_DOUBT_OF_FAILURE = 0.3
 
 
 class Models(NamedTuple):
@@ -26,7 +31,10 @@ class Models(NamedTuple):
         mean, variance = jax.vmap(lambda one, x: predict(one, x, self.unordered))(self.posteriors, inputs)
         # A constraint must hold as it is observed, with whatever the model takes for noise.
         noise = self.posteriors.noise.at[: self.objectives].set(0)[:, None]
-        return mean, jnp.sqrt(variance + noise + jnp.finfo(mean.dtype).eps ** 0.75 * 10)
+        deviation = jnp.sqrt(variance + noise + jnp.finfo(mean.dtype).eps ** 0.75 * 10)
+        return mean, deviation * np.append(np.ones(len(mean) - 1), _DOUBT_OF_FAILURE).astype(mean.dtype)[
+            :, None
+        ]
 
     def means(self, inputs: Array, outputs: slice) -> Array:
         """The warped means alone, of some of the outputs."""

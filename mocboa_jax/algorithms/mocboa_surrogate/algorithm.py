@@ -158,9 +158,12 @@ class MocboaSurrogate(SteadyState):
 
 
 def _outputs(points: Population) -> tuple[Array, Array]:
-    """What is modelled, (outputs, points), and which of those values exist. The last is 1 for a failure."""
+    """What is modelled, (outputs, points), and which of those values exist.
+
+    The last output marks a failure, and crosses 0 nearer to the calls that succeeded.
+    """
     has_values = points.violation < _WITHOUT_VALUES
-    values = jnp.column_stack([points.f, points.constraints, jnp.where(has_values, -1, 1)]).T
+    values = jnp.column_stack([points.f, points.constraints, jnp.where(has_values, -1, 2)]).T
     exists = (has_values[None, :] & jnp.isfinite(values)).at[-1].set(True)
     return jnp.where(exists, values, 0), exists
 
