@@ -199,13 +199,18 @@ def test_the_settings_choose_the_devices(fresh):
     assert fresh["on a device"] == {"minimize": {1}, "black box": {1}, "Search": {1}}
 
 
+def buffers(arrays):
+    shards = (shard for array in arrays for shard in array.addressable_shards)
+    return {(shard.device.id, shard.data.unsafe_buffer_pointer()) for shard in shards}
+
+
 def devices_in_use():
     """The numbers of the devices that hold the arrays of a call, while it runs."""
     found, earlier = {}, []
 
     def note(job):
-        new = [array for array in jax.live_arrays() if not any(array is one for one in earlier)]
-        found.setdefault(job, set()).update(device.id for array in new for device in array.devices())
+        new = buffers(jax.live_arrays()) - buffers(earlier)  # reading an old array may make a new view of it
+        found.setdefault(job, set()).update(device for device, _ in new)
 
     earlier = jax.live_arrays()
     mj.minimize(jax_problem := problem(), "nsga2", seeds=2, callback=lambda _: note("minimize"), **SMALL)

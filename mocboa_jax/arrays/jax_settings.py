@@ -113,6 +113,12 @@ def default_dtype(device: Any = None) -> str:
     return "float32" if (device or local_devices()[0]).platform == "tpu" else "float64"
 
 
+def on_device(device: Any) -> Any:
+    """The sharding of an array on this device alone. A newer JAX has deprecated the class for a function."""
+    make = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    return make(device)
+
+
 def is_x64() -> bool:
     """Whether JAX computes in float64 here."""
     return _value("enable_x64")

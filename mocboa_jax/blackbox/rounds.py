@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.base import JacobianRequest, Proposal
-from ..arrays.jax_settings import computing, for_another_thread, local_devices
+from ..arrays.jax_settings import computing, for_another_thread, local_devices, on_device
 from ..arrays.platforms import compiling_for
 from ..core.kernel import Inputs, Record, Request, Spec, Step
 from ..core.plan import Plan
@@ -437,7 +437,7 @@ def _compile(
 
         return over_runs(spec, one_run)(inputs, arrays)
 
-    on = jax.sharding.SingleDeviceSharding(device)
+    on = on_device(device)
     shapes = structure.unflatten(jax.ShapeDtypeStruct(*leaf, sharding=on) for leaf in leaves)
     with compiling_for(device.platform):
         return compile_tuned(jax.jit(all_runs).lower(*shapes), device.platform)
