@@ -28,6 +28,7 @@ nav:
   - Home: index.md
   - Get started:
       - From a model to a design: designing.md
+      - From a dear simulator to a design: simulator.md
       - From an algorithm to a table: comparing.md
       - terms.md
   - Solve your problem:

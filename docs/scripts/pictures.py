@@ -17,7 +17,7 @@ import pypdfium2
 from PIL import Image
 
 ROOT = Path(__file__).parents[2]
-TUTORIALS = ("designing.md", "comparing.md", "terms.md")
+TUTORIALS = ("designing.md", "simulator.md", "comparing.md", "terms.md")
 BLOCK = re.compile(
     r"^```python\n(.*?)^```|^<!-- printed -->\n```text\n.*?^```|^<!-- printed (Markdown) -->.*?<!-- end -->",
     re.MULTILINE | re.DOTALL,

@@ -33,7 +33,7 @@ from ..problem.tracing import TracedFunction
 from . import arguments
 from .kernel import Inputs, Record, Spec, under_larger_budget
 from .own_code import own_code_of, own_parts
-from .stopping import LIMITS, STALL_WINDOW, Budget, Counters, Deadline, apply_limits, checked_limit
+from .stopping import LIMITS, STALL_WINDOW, Budget, Counters, Deadline, apply_limits, checked_limit, next_check
 
 DEFAULT_SEEDS, DEFAULT_POPULATION, DEFAULT_EVALUATIONS = 10, 50, 30_000
 DEFAULT_DEAR_EVALUATIONS = 200  # of a steady-state algorithm
@@ -207,6 +207,10 @@ class Plan:
     def stall_window(self) -> int:
         """The fewest iterations between two checks for a stall. Those of one point each show little."""
         return max(STALL_WINDOW, 2 * self.population * self.is_steady_state)
+
+    def next_check(self, iteration: int) -> float:
+        """The next iteration before which the `limits` must be applied, however long a segment could be."""
+        return next_check(iteration, self.stall_window) if "stall" in self.limits else math.inf
 
     def limited(self, record: Record, iteration: int, deadline: Deadline | None) -> Counters:
         """The counters with which runs begin `iteration`, once the `limits` have been applied."""

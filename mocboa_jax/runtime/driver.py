@@ -20,7 +20,7 @@ import numpy as np
 
 from ..arrays.jax_settings import callers_settings, computing, for_another_thread, local_devices
 from ..core.plan import Plan
-from ..core.stopping import Deadline, Ending, endings, next_check, says_stop
+from ..core.stopping import Deadline, Ending, endings, says_stop
 from ..errors import InputError
 from ..problem.kinds import as_stated
 from ..problem.problem import Problem
@@ -260,8 +260,7 @@ class Driver:
             if deadline:
                 seconds = min(_SEGMENT_SECONDS, (deadline.ends - deadline.begins) / _CLOCK_READINGS)
             began, count = time.perf_counter(), math.ceil(self._segment * seconds / _SEGMENT_SECONDS)
-            if "stall" in plan.limits:
-                count = min(count, next_check(_iteration(batch), plan.stall_window) - _iteration(batch))
+            count = int(min(count, plan.next_check(_iteration(batch)) - _iteration(batch)))
             if plan.is_steady_state:  # its first population is far quicker than what follows
                 count = min(
                     count,
