@@ -1,6 +1,6 @@
 """The share of their time that eight workers stand idle, when a simulator's calls take 1 to 5 seconds.
 
-The clock runs from the start of the first call to the end of the last, so it includes compiling and the last calls.
+The clock runs from the start of the first call to the end of the last, so it includes compiling.
 """
 
 import argparse

@@ -59,9 +59,8 @@ class Driver:
         variables = self.problem.lower.size
         self.log = TrialLog.read(folder, variables, remember) if folder else TrialLog(variables, remember)
         saved = self.checkpoint.read(range(plan.lanes)) if self.checkpoint else Saved(range(0), {})
-        if self.checkpoint and not saved.is_finished:
+        if self.checkpoint and not saved.arrays:
             self.checkpoint.require_writable()
-            self.checkpoint.remove_leftovers()
         if self.checkpoint and self.checkpoint.unseen:
             self._require_same_function(self.checkpoint, call_once)
         self._take_earlier(plan, call_once, bool(saved.arrays))
@@ -73,6 +72,9 @@ class Driver:
         if self.log.sizes:
             self._learn_form(self.log.tables(np.arange(0)))
         self._resume(saved)
+        if self.checkpoint and not (saved.arrays and self.done):  # what has ended may be read from anywhere
+            self.checkpoint.require_writable()
+            self.checkpoint.remove_leftovers()
 
     def unanswered(self) -> dict[int, np.ndarray]:
         """The point of each open trial, by its id."""

@@ -162,16 +162,16 @@ class Earlier:
         rows = np.flatnonzero((violation == 0) | (self._plan.constraints == "ignore"))
         rows = rows[non_dominated_rows(f[rows] * signs)]
         known, size = {"x": x[rows], "f": f[rows], "violation": violation[rows]}, self._plan.archive
+        keys = set(keys_of(known["x"]))
         for run in np.ndindex(arrays["evaluations"].shape):
             own = ~np.isnan(arrays["violation"][run])
-            own[own] = ~np.isin(
-                keys_of(arrays["x"][run][own]), keys_of(known["x"])
-            )  # float32 has rounded its f
+            # Its copy of an earlier point gives way, as float32 may have rounded the objectives.
+            own[own] = [key not in keys for key in keys_of(arrays["x"][run][own])]
             both = {name: np.concatenate([arrays[name][run][own], known[name]]) for name in known}
             kept = _thinned(both["f"] * signs, size)
             for name, values in both.items():
                 arrays[name][run], arrays[name][run][: len(kept)] = np.nan, values[kept]
-            for tenth in arrays["history_f"][run][: len(arrays["history_evaluations"][run])]:
+            for tenth in arrays["history_f"][run]:
                 points = np.vstack([tenth[~np.isnan(tenth[:, 0])], feasible])
                 kept = _thinned(points * signs, size)
                 tenth[:], tenth[: len(kept)] = np.nan, points[kept]

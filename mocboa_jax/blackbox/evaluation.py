@@ -61,6 +61,7 @@ def run_black_box(
             last_write(lock, renew=True)
         loop = _Loop(driver, caller, problem, save_every)
         stack.callback(loop.save)  # at the end, on Ctrl-C and on an error
+        stack.callback(lambda: driver.out.clear())  # no answer will come for those under way
         loop.run(stack.enter_context(progress_bar(problem.name, progress)), callback)
     result = driver.result(Ending.CALLBACK)
     if driver.first_exception:

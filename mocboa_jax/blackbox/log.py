@@ -80,6 +80,8 @@ class TrialLog:
             np.full((len(x), self._values.shape[1]), np.nan),
             range(self.count, self.count + len(x)),
         )
+        for row in rows:  # of a call that Ctrl-C kept from being logged
+            self.errors.pop(row, None), self.outputs.pop(row, None)
         if isinstance(answer, str):
             self.errors |= dict.fromkeys(rows, answer)
         else:

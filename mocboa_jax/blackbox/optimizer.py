@@ -1,11 +1,13 @@
 """`Optimizer`: the driver of trials, for a loop that the user owns."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +22,20 @@ from .driver import Driver
 from .sources import told_tables
 
 _MOST_SUGGESTIONS = 10**9
+_turn = threading.RLock()  # one for all, as a lock of its own would keep an Optimizer from being pickled
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _one_at_a_time(method: Method) -> Method:
+    """Answers often come in other threads, such as the callbacks of futures."""
+
+    @functools.wraps(method)
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        with _turn:
+            return method(*arguments, **keywords)
+
+    return cast(Method, wrapper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +95,12 @@ class Optimizer:
         self._asked: dict[int, np.ndarray] | None = None
 
     @property
+    @_one_at_a_time
     def done(self) -> bool:
         """Whether every run has spent its budget, or has stalled."""
         return self._driver.done
 
+    @_one_at_a_time
     def suggest(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials, each with an `id`, a point `x`, and its `values` by name.
 
@@ -97,6 +115,7 @@ class Optimizer:
         self._has_come_up_empty = not trials or (self._has_come_up_empty and trials.keys() <= self._inherited)
         return self._trials(self._hand_out(dict(list(trials.items())[:count])))
 
+    @_one_at_a_time
     def observe(self, id: int, value: Any) -> None:
         """Give one trial its value: the objectives, an `Evaluation`, or None or NaN for a failure.
 
@@ -108,6 +127,7 @@ class Optimizer:
         self._answer([int(id)], as_tables(np.nan if value is None else value, source, None, names), source)
 
     @property
+    @_one_at_a_time
     def outstanding(self) -> list[Trial]:
         """The trials that have been handed out, by this process or an earlier one, and have no answer yet."""
         return self._trials({n: x for n, x in self._driver.unanswered().items() if n in self._driver.out})
@@ -120,6 +140,7 @@ class Optimizer:
         points, declared = np.array([*self._asked.values()]), self._driver.problem.declared
         return [declared.values(point) for point in points] if declared else points
 
+    @_one_at_a_time
     def ask(self) -> Any:
         """The points to evaluate next, (points, variables), or a list of dicts for declared variables.
 
@@ -142,6 +163,7 @@ class Optimizer:
         self._asked = self._hand_out(trials)
         return self.pending
 
+    @_one_at_a_time
     def tell(self, f: Any, *unnamed: Any, g: Any = (), h: Any = ()) -> None:
         """Give the values of the asked points, one row each. NaN marks a failure.
 
@@ -160,6 +182,7 @@ class Optimizer:
         self._answer([*self._asked], tables, "tell was given")
         self._asked = None
 
+    @_one_at_a_time
     def result(self) -> Result:
         """What `minimize` would return. Before `done`, it has the fronts of the last whole iteration."""
         return self._driver.result()

@@ -88,6 +88,14 @@ class Rounds:
         self.progress = Progress(None, Position(0), ())
         self.compile_seconds = 0.0
 
+    def __getstate__(self) -> dict[str, Any]:
+        """An `Optimizer` can be pickled. A device cannot, and JAX's arrays would come back in float32."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("_device", "_inputs")}
+        return kept | {"progress": self.progress._replace(runs=jax.device_get(self.progress.runs))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _device=local_devices()[0])
+
     def settle(self, sizes: Sizes) -> None:
         """Learn the problem's sizes, limits included, or refuse them."""
         plan = dataclasses.replace(self.plan, sizes=sizes)
@@ -124,7 +132,7 @@ class Rounds:
                 reserved = functools.reduce(_charged, (one.charge for one in others), runs.counters)
                 opening = reserved if plan.is_steady_state else runs.record.counters
                 if not is_running(opening, position.iteration, plan.budget).any():
-                    self.progress = Progress(runs, position, others)
+                    self.progress = self.progress if self.progress.runs else Progress(runs, position, others)
                     return False
                 new = self._ask(
                     position, Midway(runs.algorithm, reserved, runs.record._replace(counters=opening))

@@ -144,8 +144,7 @@ def read_earlier(given: Any, plan: Plan, own_folder: Path | None) -> list[Source
     if _is_table(given):
         return [Table(_columns_of(given), problem, "earlier")]
     if isinstance(given, tuple | list) and not isinstance(given, Evaluation):
-        is_pair = len(given) == 2 and not (_is_source(given[0], problem) and _is_source(given[1], problem))
-        if is_pair and not isinstance(given[0], Result | str | os.PathLike):
+        if _is_pair(given, problem):
             x = checked_points("earlier", given[0], problem, is_bounded=False)
             if not len(x):
                 raise InputError("earlier holds no points")
@@ -170,13 +169,27 @@ def has_points(given: Any, problem: Space) -> bool:
     return _is_table(given) and any(set(one) <= set(given.keys()) for one in names)
 
 
-def _is_source(given: Any, problem: Space) -> bool:
-    """Whether it holds points with their values, and so is not one half of a pair."""
-    if isinstance(given, tuple | list) and len(given) == 2 and not isinstance(given, Evaluation):
-        first = given[0]
-        return _is_table(first) or (np.iterable(first) and any(np.iterable(row) for row in first))
-    is_wide = has_points(given, problem) and len(given.keys()) > problem.lower.size
-    return is_wide or isinstance(given, Result | str | os.PathLike)
+def _is_pair(given: Sequence[Any], problem: Space) -> bool:
+    """Whether this is (points, values). A list of two may also be two sources."""
+    if len(given) != 2:
+        return False
+    first, second = given
+    if isinstance(first, Result | str | os.PathLike) or isinstance(second, Result | str | os.PathLike):
+        return False
+    if (
+        isinstance(first, tuple)
+        and len(first) == 2
+        and (np.ndim(first[0]) == 2 or _is_list_of_dicts(first[0]))
+    ):
+        return False  # the first is itself a pair
+    is_table_then_source = has_points(first, problem) and (
+        has_points(second, problem) or type(second) is tuple
+    )
+    return isinstance(given, tuple) or not is_table_then_source
+
+
+def _is_list_of_dicts(given: Any) -> bool:
+    return isinstance(given, list) and all(isinstance(one, Mapping) for one in given)
 
 
 def _read_path(path: Path, plan: Plan, own_folder: Path | None) -> Source | Table:
@@ -289,7 +302,7 @@ def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
             warnings.warn(
                 "tell was given a table whose index is out of order, and takes its rows as they stand; "
                 "include the variables' columns to have the rows matched by their points",
-                stacklevel=3,
+                stacklevel=4,
             )
         return as_tables(values, source, len(asked), problem.given_objective_names)
     table = Table(_columns_of(named), problem, "the table that tell was given")

@@ -33,7 +33,16 @@ from ..problem.tracing import TracedFunction
 from . import arguments
 from .kernel import Inputs, Record, Spec, under_larger_budget
 from .own_code import own_code_of, own_parts
-from .stopping import LIMITS, STALL_WINDOW, Budget, Counters, Deadline, apply_limits, checked_limit, next_check
+from .stopping import (
+    LIMITS,
+    STALL_WINDOW,
+    Budget,
+    Counters,
+    Deadline,
+    apply_limits,
+    checked_limit,
+    next_check,
+)
 
 DEFAULT_SEEDS, DEFAULT_POPULATION, DEFAULT_EVALUATIONS = 10, 50, 30_000
 DEFAULT_DEAR_EVALUATIONS = 200  # of a steady-state algorithm

@@ -32,7 +32,7 @@ class Front:
         x: the variables, (points, variables).
         f: the objectives, in the problem's own signs.
         g, h: the inequalities and the equalities.
-        outputs: what else a black box returned, as a dict of arrays with a row for each point.
+        outputs: what else the function returned, as a dict of arrays with a row for each point.
         violation: 0 for every point, unless the constraints were ignored.
         why_empty: the reason, if there is no point.
 

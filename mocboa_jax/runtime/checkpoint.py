@@ -179,10 +179,12 @@ class Checkpoint:
     def restore(self, arrays: Arrays, like: Tree, fresh: Callable[[], Tree] | None = None) -> Tree:
         """The arrays that `read` gave, as a pytree with the structure and shapes of `like`.
 
-        What a later release has added to an algorithm's state, or to a `Monitor`, starts as it does in `fresh()`.
+        What a later release has added to an algorithm's state or a `Monitor` starts as in `fresh()`.
         """
         names = [_name(path) for path, _ in jax.tree.leaves_with_path(like)]
-        if added := [name for name in names if name not in arrays and re.search(r"\.(algorithm|monitor)\.", name)]:
+        if added := [
+            name for name in names if name not in arrays and re.search(r"\.(algorithm|monitor)\.", name)
+        ]:
             start = dict(zip(names, jax.tree.leaves(fresh() if fresh else like), strict=True))
             arrays = {**arrays, **{name: np.asarray(start[name]) for name in added}}
 

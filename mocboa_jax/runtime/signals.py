@@ -41,7 +41,8 @@ def _handling(number: int, default: object) -> Iterator[None]:
         signal.signal(number, _handle)
         yield
     finally:
-        signal.signal(number, default)
+        if signal.getsignal(number) is _handle:  # else the block has installed one of its own
+            signal.signal(number, default)
         if (_signals.received is Terminated) == (number == signal.SIGTERM):
             _signals.received = None
 

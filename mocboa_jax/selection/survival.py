@@ -5,6 +5,7 @@ from jax import Array
 
 from ..arrays import bitsets
 from ..arrays.fronts import Comparison, best_first, best_of_pool, compare, group_by_rank
+from ..arrays.jax_settings import in_own_settings
 from ..problem.population import Population
 from .crowding import crowding_in_fronts
 from .sorting import rank_fronts
@@ -22,6 +23,7 @@ def best_rows(comparison: Comparison, count: int) -> Array:
     return best_first(fronts, crowding_in_fronts(comparison, fronts), count)
 
 
+@in_own_settings
 def select_best(pool: Population, count: int) -> Population:
     """The best `count` points of `pool`, best first: by Deb's rule, rank and crowding distance.
 

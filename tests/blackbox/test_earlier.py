@@ -181,7 +181,8 @@ def test_earlier_points_that_nothing_dominates_are_all_on_the_front():
     assert set(x[:, 0]) <= set(result.front().x[:, 0])
     assert result.history_hypervolume[0, 0, -1] == result.hypervolume[0, 0]
     assert_true_to(line(0.9), result.front())
-    few = mj.minimize(line(0.9), **RUN, earlier=earlier).front()
+    halves = [(x[rows], mj.Evaluation(*(part[rows] for part in earlier[1][:2]))) for rows in np.s_[:50, 50:]]
+    few = mj.minimize(line(0.9), **RUN, earlier=halves).front()
     assert len(few) == 8 and (few.x.min(), few.x.max()) == (0, 0.9) and np.diff(few.x[:, 0]).max() < 0.3
 
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import pickle
 import random
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +36,15 @@ def finished(optimizer, order=None):
 @pytest.mark.quick
 def test_any_order_gives_the_runs_of_minimize():
     assert_same_runs(finished(mj.Optimizer(SPACE, **RUN), random.Random(0)), solve(beam))
+
+
+def test_answers_may_come_from_threads_and_an_optimizer_may_be_pickled():
+    optimizer = mj.Optimizer(SPACE, **RUN)
+    with ThreadPoolExecutor(4) as threads:
+        while not (optimizer := pickle.loads(pickle.dumps(optimizer))).done:
+            trials = optimizer.suggest(99)
+            list(threads.map(optimizer.observe, [one.id for one in trials], [beam(one.x) for one in trials]))
+    assert_same_runs(optimizer.result(), solve(beam))
 
 
 def test_a_round_gives_no_more_trials_until_it_is_complete():
