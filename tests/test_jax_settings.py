@@ -117,7 +117,8 @@ def scored():
     ranks = [mj.non_dominated_sort(POINTS)[:4], jax.jit(mj.non_dominated_sort)(points)]
     volumes = [mj.hypervolume(one, [4, 4]) for one in (POINTS, points)]
     distances = [mj.crowding_distance(POINTS[:3]), mj.igd_plus(POINTS[3:4], POINTS[:3])]
-    return np.hstack([*ranks, *volumes, *distances])
+    best = mj.select_best(mj.Population(points, points, on_device(np.zeros(4))), 2)
+    return np.hstack([*ranks, *volumes, *distances, np.ravel(jax.device_get(best.f))])
 
 
 JOBS = {

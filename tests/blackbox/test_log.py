@@ -147,3 +147,10 @@ def test_a_failure_names_its_design():
     )
     with pytest.raises(mj.InputError, match=r"at alloy = tin, on = 3$"):
         mj.minimize(problem, "nsga2", seeds=1, population=4, iterations=1)
+
+
+def test_a_stored_result_of_format_3_has_its_outputs_and_limits():
+    front = mj.load(Path(__file__).parents[1] / "samples" / "result-3.npz").front()
+    np.testing.assert_array_equal(front.outputs["stress"], 8 / front.x[:, 0])
+    np.testing.assert_array_equal(front.g[:, 0], front.outputs["stress"] - 4)
+    assert set(front.outputs["mesh"]) == {"coarse"}

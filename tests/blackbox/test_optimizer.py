@@ -50,11 +50,12 @@ def test_a_new_optimizer_for_each_ask_goes_on_from_the_checkpoint(tmp_path):
         mj.Optimizer(mj.Space(**BOX), **RUN | {"seeds": 3}, checkpoint=tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_still_resumes(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"ask-tell-checkpoint-{version}", tmp_path / "saved")  # after 3 tells
     optimizer = mj.Optimizer(mj.Space(**BOX), **RUN, checkpoint=folder)
     assert (optimizer.result().evaluations == 24).all()
+    assert len(optimizer.outstanding) == 4 * (version == 3)  # there, one of five more trials has its answer
     # Format 1 kept no log, so the constraints at its points are not known.
     assert (optimizer.result().g is None) == ("has no log" in optimizer.result().summary()) == (version == 1)
     result = finished(optimizer)

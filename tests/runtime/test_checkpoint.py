@@ -13,6 +13,8 @@ from small_runs import FILE, SMALL, assert_same_runs, finish, make, problem, sta
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
+from mocboa_jax.core.stopping import Counters, Monitor
+from mocboa_jax.runtime.old_formats import present_name
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -107,12 +109,13 @@ def test_another_calls_checkpoint_or_a_damaged_one_is_refused_and_left(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_still_resumes(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"checkpoint-{version}", tmp_path / "checkpoint")
     with np.load(next(folder.glob("chunk-*"))) as state:
         first_tenth = state["runs.record.history"][:, :, 0]
-        assert np.isfinite(first_tenth).any() and state["runs.record.ledger.evaluations"].max() < 1500
+        counters = "counters" if version > 2 else "ledger"
+        assert np.isfinite(first_tenth).any() and state[f"runs.record.{counters}.evaluations"].max() < 1500
     result = mj.minimize(problem, seeds=1, population=12, evaluations=1500, checkpoint=folder)
     assert (result.evaluations == 1500).all() and result.feasible.all()
     np.testing.assert_array_equal(result.history_f[:, :, 0], first_tenth)
@@ -134,3 +137,16 @@ def test_a_callback_that_counts_its_calls_is_still_the_same_function(tmp_path):
     )
     run = {"algorithm": "moead", "seeds": 1, "population": 4, "iterations": 1, "checkpoint": tmp_path}
     assert_same_runs(mj.minimize(counting, **run), mj.minimize(counting, **run))
+
+
+def test_every_name_of_an_old_state_has_its_present_one():
+    monitor = ("clock", "haste", "hasty_since", "best_f", "best_violation", "ending")
+    old = ["evaluations", "jacobians", "failures", "spent", *(f"watch.{name}" for name in monitor)]
+    present = [*Counters._fields[:-1], *(f"monitor.{name}" for name in Monitor._fields)]
+    for holder in ("runs", "runs.record"):
+        assert [present_name(f"{holder}.ledger.{name}") for name in old] == [
+            f"{holder}.counters.{n}" for n in present
+        ]
+    assert (
+        present_name("runs.search.ledger.spent") == "runs.algorithm.ledger.spent"
+    )  # a user's own names stay
