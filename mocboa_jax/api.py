@@ -17,7 +17,6 @@ from .algorithms.base import Algorithm
 from .arrays.jax_settings import computing, default_dtype
 from .blackbox.evaluation import run_black_box
 from .core.plan import Plan, make_plan
-from .core.stopping import LIMITS
 from .dominance.relation import Relation
 from .errors import InputError
 from .problem.black_box.problem import BlackBoxProblem
@@ -97,7 +96,9 @@ def minimize(
         >>> result.front(seed=0).f.shape[1]  # one column for each objective
         2
     """
-    limits = {name: limit for name, limit in zip(LIMITS, (seconds, stall), strict=True) if limit is not None}
+    limits = {
+        name: limit for name, limit in {"seconds": seconds, "stall": stall}.items() if limit is not None
+    }
     plan = make_plan(
         problem,
         algorithm,

@@ -49,7 +49,7 @@ class Caller:
         """The answers that have arrived, after waiting a moment for one."""
         number, points = self._next
         with users_code():
-            return [Answer(number, *self._call.timed(points), math.inf)]
+            return [Answer(number, *self._call.timed(points))]
 
     def cancel(self, number: int) -> bool:
         """Withdraw a call, unless it has begun."""
@@ -146,7 +146,7 @@ class Workers(Caller):
                     seconds,
                 )
             if outcome:
-                answers.append(Answer(job.number, outcome[0], outcome[1], job.began))
+                answers.append(Answer(job.number, outcome[0], outcome[1]))
             else:  # it has loaded the function, or has been replaced by a process that must load it
                 self._start(job, has_function=job.began == math.inf)
         return answers
@@ -257,18 +257,20 @@ class _OnExecutor(Caller):
 
     def wait(self) -> list[Answer]:
         try:
-            number = self._arrived.get(timeout=_POLL_SECONDS)
+            numbers = [self._arrived.get(timeout=_POLL_SECONDS)]
         except queue.Empty:
             return []
-        if number not in self._running:  # we have cancelled it
-            return []
+        numbers += [self._arrived.get() for _ in range(self._arrived.qsize())]
+        return [self._answer(number) for number in numbers if number in self._running]  # else we cancelled it
+
+    def _answer(self, number: int) -> Answer:
         try:  # the function's own exceptions are replies; any other is the executor's, and no point's
             reply, seconds = self._running.pop(number).result()
         except Exception as error:
             if type(error).__name__ != "KilledWorker":  # Dask's, after the call has ended several workers
                 raise
             reply, seconds = Failure("the worker process died", error), math.nan
-        return [Answer(number, reply, seconds, time.monotonic() - np.nan_to_num(seconds))]
+        return Answer(number, reply, seconds)
 
     def cancel(self, number: int) -> bool:
         return self._running[number].cancel() and bool(self._running.pop(number))

@@ -23,7 +23,8 @@ from ..errors import InputError, some
 from ..problem.black_box.calls import Failure, Reply
 from ..problem.black_box.values import Tables, succeeded, violation_of, with_limits
 from ..problem.evaluation import Names, Sizes
-from ..problem.kinds import as_stated
+from ..problem.kinds import as_stated, search_box
+from ..results.log import keys_of
 from ..results.result import Result
 from ..runtime.checkpoint import Arrays, Checkpoint, Saved
 from ..runtime.collect import Collector, finished_arrays
@@ -31,7 +32,7 @@ from ..runtime.constraint_values import with_constraints
 from .cheap import Cheap
 from .earlier import SAME_FORM, Earlier
 from .log import TrialLog
-from .rounds import Midway, Position, Progress, Round, Rounds
+from .rounds import BatchState, Position, Round, Rounds, RoundsState
 
 CallOnce = Callable[[np.ndarray], tuple[Reply, float]]  # the answer at one point, and its seconds
 
@@ -61,45 +62,52 @@ class Driver:
         saved = self.checkpoint.read(range(plan.lanes)) if self.checkpoint else Saved(range(0), {})
         if self.checkpoint and not saved.arrays:
             self.checkpoint.require_writable()
-        if self.checkpoint and self.checkpoint.unseen:
+        if self.checkpoint and self.checkpoint.unrecorded:
             self._require_same_function(self.checkpoint, call_once)
+        self.first_exception = ""
         self._take_earlier(plan, call_once, bool(saved.arrays))
         self.rounds = Rounds(self._earlier.planned(), self.log, self._cheap, self._earlier, self._deadline)
-        self.out: set[int] = set()  # the trials that have been handed out, and may not have their answer yet
-        self.first_exception = ""
-        self._sizes_of_failure: Sizes | None = None
+        self.handed_out: set[int] = (
+            set()
+        )  # trials that somebody has been given, and may not have answered yet
+        self._sizes_of_failure = Sizes(1, 0, 0)
         self._last_saved: Any = None
         if self.log.sizes:
             self._learn_form(self.log.tables(np.arange(0)))
         self._resume(saved)
-        if self.checkpoint and not (saved.arrays and self.done):  # what has ended may be read from anywhere
-            self.checkpoint.require_writable()
-            self.checkpoint.remove_leftovers()
+        try:
+            if self.checkpoint:
+                self.checkpoint.require_writable()
+                self.checkpoint.remove_leftovers()
+        except InputError:
+            if not self.done:  # what has ended may be read from anywhere
+                raise
 
     def unanswered(self) -> dict[int, np.ndarray]:
         """The point of each open trial, by its id."""
         trials: dict[int, np.ndarray] = {}
-        for one in self.rounds.progress.open:
+        for one in self.rounds.state.open:
             rows = np.flatnonzero((one.ids >= 0) & (self.log.rows_of(one.ids) < 0))
             trials |= zip(one.ids[rows].tolist(), one.points[rows], strict=True)
         return trials
 
-    def waiting(self, count: float = 1) -> dict[int, np.ndarray]:
+    def waiting(self, count: int = 1) -> dict[int, np.ndarray]:
         """The open trials that are not out. Rounds are opened until there are `count`, where they can be."""
-        while len(trials := {n: x for n, x in self.unanswered().items() if n not in self.out}) < count:
+        while len(trials := {n: x for n, x in self.unanswered().items() if n not in self.handed_out}) < count:
             self.close_answered()
             if self.rounds.open_next():
                 continue
-            if self.log.sizes or self.unanswered() or not self._settle_on_failure():
+            if self.log.sizes or self.unanswered():
                 break
+            self._guess_form()
         return trials
 
     def close_answered(self) -> None:
         """Tell the algorithm of every round that is complete."""
         if not self.rounds.plan.is_steady_state and not self.log.sizes and not self.unanswered():
-            self._settle_on_failure()
+            self._guess_form()
         self.rounds.close_answered()
-        self.out &= self.unanswered().keys()
+        self.handed_out &= self.unanswered().keys()
 
     @property
     def done(self) -> bool:
@@ -116,7 +124,7 @@ class Driver:
             return tables
         is_first = self.log.earlier and len(self.log.errors) == self.log.calls
         try:
-            if self.log.sizes:
+            if self.log.sizes and self.log.has_succeeded:
                 if is_first:
                     self._earlier.require_order(tables, source)
                 if self.problem.given_objective_names:  # they were put in this order, with or without keys
@@ -131,7 +139,7 @@ class Driver:
         self, ids: np.ndarray, points: np.ndarray, answer: Tables | str, seconds: float = np.nan
     ) -> None:
         """Log the `checked` answer of open trials, or the error of their call."""
-        if isinstance(answer, Tables) and self.log.sizes is None:
+        if isinstance(answer, Tables) and not self.log.has_succeeded:
             if succeeded(answer).any():
                 self._learn_form(answer)
             else:
@@ -151,7 +159,7 @@ class Driver:
 
     @property
     def is_saved(self) -> bool:
-        now, before = self._standing(), self._last_saved
+        now, before = self._to_save(), self._last_saved
         return before is not None and now[0] is before[0] and now[1:] == before[1:]
 
     def result(self, otherwise: Ending = Ending.RUNNING) -> Result:
@@ -160,7 +168,7 @@ class Driver:
         `otherwise` is what it says of the runs that have not ended.
         """
         self.close_answered()
-        plan, runs = self.rounds.plan, self.rounds.progress.runs
+        plan, runs = self.rounds.plan, self.rounds.state.runs
         if runs is None:
             raise InputError("there is no result yet: tell the values of the first ask")
         ending = endings(runs.record.counters, self.rounds.iteration, plan.budget, otherwise)
@@ -226,21 +234,21 @@ class Driver:
             self.problem.returned_names = limited.names
             if self._cheap:
                 self._cheap.joined(limited.sizes, limited.names)  # refuses a name that both use
-            self.rounds.settle(limited.sizes)
+            self.rounds.set_sizes(limited.sizes)
         except InputError:
             self.problem.returned_names = before
             raise
-        if self.log.sizes is None:
-            self.log.settle(tables.sizes, tables.names)
+        if not self.log.has_succeeded:
+            self.log.set_form(tables.sizes, tables.names)
 
-    def _settle_on_failure(self) -> bool:
-        """With nothing but NaN to go by, take the sizes that it came in, so that the runs can end."""
-        sizes = self._sizes_of_failure
-        if sizes is None and self.log.calls:
-            sizes = Sizes(len(self.problem.given_objective_names) or 1, 0, 0)
-        if sizes:
-            self._learn_form(Tables.of((np.empty((0, size)) for size in sizes), Names()))
-        return bool(sizes)
+    def _guess_form(self) -> None:
+        """With nothing but failures to go by, take sizes that let the runs go on. A success replaces them."""
+        problem, (objectives, *constraints) = self.problem, self._sizes_of_failure
+        named = tuple(one for one in problem.maximize if isinstance(one, str))
+        numbered = [int(one) + 1 for one in problem.maximize if not isinstance(one, str)]
+        count = len(problem.given_objective_names) or max(objectives, len(named), *numbered)
+        names = Names(named + tuple(f"unknown {n}" for n in range(len(named), count))) if named else Names()
+        self._learn_form(Tables.of((np.empty((0, size)) for size in (count, *constraints)), names))
 
     def _take_earlier(self, plan: Plan, call_once: CallOnce | None, has_begun: bool) -> None:
         """Put the earlier results at the head of a new log, or see that they are those of a stored one."""
@@ -249,7 +257,7 @@ class Driver:
         if earlier.needs_form and form is None and call_once:
             probed = self._probe(plan, call_once)
             form = probed[-1][1]
-        earlier.settle(form)
+        earlier.read_values(form)
         if has_begun or log.count:
             if not earlier.equals(log):
                 raise InputError(
@@ -257,26 +265,29 @@ class Driver:
                     "results; give the same to go on, or choose another folder"
                 )
         elif earlier.tables:
-            log.settle(earlier.tables.sizes, earlier.tables.names)
+            log.set_form(earlier.tables.sizes, earlier.tables.names)
             log.add_earlier(earlier.x, earlier.tables)
         elif form:
-            log.settle(form.sizes, form.names)
+            log.set_form(form.sizes, form.names)
         for point, reply, seconds in probed:
-            log.add(
-                log.new_ids(1), point[None], reply.summary if isinstance(reply, Failure) else reply, seconds
-            )
+            answer = reply.summary if isinstance(reply, Failure) else reply
+            self.first_exception = self.first_exception or (answer if isinstance(answer, str) else "")
+            log.add(log.new_ids(1), point[None], answer, seconds)
         if earlier.needs_form and call_once and (good := np.flatnonzero(log.has_values[log.earlier :])).size:
             rows = range(log.earlier, log.earlier + good[0] + 1)
-            log.recall(rows)
+            log.remember_rows(rows)
             earlier.add_probed(log.x[rows])
 
     def _probe(self, plan: Plan, call_once: CallOnce) -> list[tuple[np.ndarray, Any, float]]:
-        """Call the function at points of the first population until it has shown what it returns."""
-        first, probed = plan.first_populations(plan.seeds[:1])[0], []
-        points = as_stated(self._cheap.repaired(first) if self._cheap else first, self.problem)
-        if plan.initial is not None:
-            points[: len(plan.initial)] = plan.initial
-        for point in points[self._cheap.violation(points) == 0] if self._cheap else points:
+        """Call the function at points that no table holds, until it has shown what it returns."""
+        known, (lower, upper), probed = self._earlier.table_keys(), search_box(self.problem), []
+        uniform = np.random.default_rng([plan.seeds[0], len(known)]).random((plan.population, len(lower)))
+        x = (lower + uniform * (upper - lower)).astype(plan.dtype)
+        points = as_stated(self._cheap.repaired(x) if self._cheap else x, self.problem)
+        points = points if plan.initial is None else np.vstack([plan.initial, points])
+        points = points[self._cheap.violation(points) == 0] if self._cheap else points
+        is_known = [key in known for key in keys_of(points)]  # in a small space, all may be
+        for point in points[np.argsort(is_known, kind="stable")][: plan.population]:
             probed.append((point, *call_once(point)))
             if isinstance(reply := probed[-1][1], Tables) and succeeded(reply).all():
                 return probed
@@ -289,7 +300,7 @@ class Driver:
 
     def _require_same_function(self, checkpoint: Checkpoint, call_once: CallOnce | None) -> None:
         """Format 2 ignored what a function writes to, so a call at a logged point must vouch for it."""
-        name, values = f"checkpoint {checkpoint.folder}", some(checkpoint.unseen)
+        name, values = f"checkpoint {checkpoint.folder}", some(checkpoint.unrecorded)
         verdict, rows = "going on as if it is the same", np.flatnonzero(self.log.has_values)[-1:]
 
         def values_again() -> np.ndarray:
@@ -319,13 +330,13 @@ class Driver:
         if call_once:
             checkpoint.adopt_function()
 
-    def _standing(self) -> tuple[Any, ...]:
-        return self.rounds.progress, self.log.count, frozenset(self.out), self.first_exception
+    def _to_save(self) -> tuple[Any, ...]:
+        return self.rounds.state, self.log.count, frozenset(self.handed_out), self.first_exception
 
     def _save(self) -> None:
         if self.checkpoint is None or self.is_saved:
             return
-        standing, log, (runs, following, rounds) = self._standing(), self.log, self.rounds.progress
+        to_save, log, (runs, following, rounds) = self._to_save(), self.log, self.rounds.state
         self.checkpoint.begin()
         log.save(self.checkpoint)  # first: a state must never be ahead of its log
         arrays = {
@@ -334,8 +345,8 @@ class Driver:
             "first_exception": _as_bytes(self.first_exception),
             "logged": np.array([log.count, log.earlier, log.unlogged]),
             "next_id": np.array(log.next_id),
-            "out": np.array(sorted(self.out), np.int64),
-            "clock": np.array(following),
+            "out": np.array(sorted(self.handed_out), np.int64),
+            "clock": np.array(following),  # the position of the next round
             "runs": runs,
             "rounds": [one._asdict() | {"position": np.array(one.position)} for one in rounds],
         }
@@ -344,17 +355,19 @@ class Driver:
             runs.record.counters, following.iteration, plan.budget, Ending.RUNNING
         )
         self.checkpoint.save(range(plan.lanes), arrays, finished=bool(has_ended and not rounds))
-        self._last_saved = standing
+        self._last_saved = to_save
 
     def _resume(self, saved: Saved) -> None:
         """Go on from the saved state, or from the start. No call in the log is made again."""
         stored, log, rounds = saved.arrays, self.log, self.rounds
-        count = int(stored["logged"][0]) if "logged" in stored else log.earlier
+        count = int(stored["logged"][0]) if "logged" in stored else log.earlier  # the rows that it has seen
         if count > log.count:
             assert self.checkpoint is not None
             raise InputError(
                 f"checkpoint {self.checkpoint.folder} is damaged: its log lacks {count - log.count} calls"
             )
+        if "sizes" in stored and log.sizes and stored["sizes"].tolist() != list(log.sizes):
+            stored, count = {}, log.earlier  # a state under guessed sizes, which the log has since outgrown
         if "sizes" in stored and log.sizes is None:
             names = (
                 Names(*map(tuple, json.loads(stored["names"].tobytes()))) if "names" in stored else Names()
@@ -365,27 +378,27 @@ class Driver:
         if "given" in stored:  # before format 3 the open round was not stored, only which points had answers
             count = max(count - int(stored["given"].sum()), log.earlier) if "logged" in stored else count
         if "clock" in stored:
-            rounds.progress = self._stored_progress(saved)
-        held = {row for one in rounds.progress.open for row in log.rows_of(one.ids).tolist()}
-        log.offer(row for row in range(count, log.count) if row not in held)
+            rounds.state = self._stored_state(saved)
+        held = {row for one in rounds.state.open for row in log.rows_of(one.ids).tolist()}
+        log.replay_rows(row for row in range(count, log.count) if row not in held)
         log.next_id = max(log.next_id, int(stored.get("next_id", 0)))
-        self.out = set(stored["out"].tolist()) if "out" in stored else set()
+        self.handed_out = set(stored["out"].tolist()) if "out" in stored else set()
         if "clock" not in stored:
             rounds.open_first()
-            self._require_a_call()
+            self._require_cheap_constraints_met()
         if "given" in stored and "logged" not in stored:
             self._log_first_format(stored)
         elif "rounds.0.ids" in stored or (stored and saved.is_finished):
-            self._last_saved = None if saved.smaller_budget else self._standing()
+            self._last_saved = None if saved.smaller_budget else self._to_save()
 
-    def _stored_progress(self, saved: Saved) -> Progress:
+    def _stored_state(self, saved: Saved) -> RoundsState:
         assert self.checkpoint is not None
         stored, runs = saved.arrays, None
         if "runs.counters.evaluations" in stored:
             runs = self.checkpoint.restore(stored, {"runs": self.rounds.start()})["runs"]
             if saved.smaller_budget is not None:
                 record = self.rounds.plan.resumed(runs.record, saved.smaller_budget)
-                runs = Midway(runs.algorithm, reopened(runs.counters), record)
+                runs = BatchState(runs.algorithm, reopened(runs.counters), record)
 
         def fields(kind: Any, prefix: str) -> Any:
             return kind(*(stored.get(f"{prefix}.{name}") for name in kind._fields))
@@ -397,20 +410,20 @@ class Driver:
             charge = fields(Counters, f"{name}.charge")
             charge = charge._replace(stopped=charge.stopped & (saved.smaller_budget is None))
             rounds.append(fields(Round, name)._replace(position=position, request=request, charge=charge))
-        return Progress(runs, _position(stored["clock"]), tuple(rounds))
+        return RoundsState(runs, _position(stored["clock"]), tuple(rounds))
 
     def _log_first_format(self, stored: Arrays) -> None:
         """Format 1 had no log. It kept the answers of its open round by their places."""
-        runs = self.rounds.progress.runs
+        runs = self.rounds.state.runs
         self.log.unlogged = int(np.sum(runs.counters.evaluations)) if runs else 0
-        if stored["given"].any() and (self.rounds.progress.open or self.rounds.open_next()):
-            one, assumed = self.rounds.progress.open[0], self.log.tables(np.arange(0))
+        if stored["given"].any() and (self.rounds.state.open or self.rounds.open_next()):
+            one, assumed = self.rounds.state.open[0], self.log.tables(np.arange(0))
             rows = np.flatnonzero(stored["given"] & (one.ids >= 0))
             parts = np.split(stored["table"][rows], np.cumsum(assumed.sizes)[:2], axis=1)
             self.log.add(one.ids[rows], one.points[rows], Tables.of(parts, assumed.names), np.nan)
 
-    def _require_a_call(self) -> None:
-        excess = np.concatenate([[np.inf], *(one.excess for one in self.rounds.progress.open)])
+    def _require_cheap_constraints_met(self) -> None:
+        excess = np.concatenate([[np.inf], *(one.excess for one in self.rounds.state.open)])
         if self._cheap and not self.log.earlier and excess.min() > 0:
             raise InputError(
                 f"no point of the first population meets the cheap constraints of {self.problem.name}, even "

@@ -21,39 +21,39 @@ from ..results.log import keys_of
 from ..selection import select_best
 from .cheap import Cheap
 from .log import TrialLog
-from .sources import Source, Table, read_earlier
+from .sources import Source, UserTable, read_earlier
 
 SAME_FORM = "earlier must have the form that the function returns"
 _LARGEST_POOL = 2_000  # beyond the population; choosing compares all pairs
 
 
 class Earlier:
-    """The `earlier` of a call. Its attributes hold once `settle` has read the values."""
+    """The `earlier` of a call. Its attributes hold once `read_values` has read the values."""
 
     def __init__(self, given: Any, plan: Plan, cheap: Cheap | None, folder: Path | None) -> None:
         self._plan, self._problem, self._cheap = plan, plan.problem, cheap
         self._sources = [] if given is None else read_earlier(given, plan, folder)
-        self.x = self._probed = self._doubted = np.empty((0, plan.problem.lower.size))
+        self.x = self._probed = self._to_recompute = np.empty((0, plan.problem.lower.size))
         self.tables: Tables | None = None  # as the function returned them
         self.usable = np.zeros(0, bool)  # the points that have values and that a search may return
-        self.teaching = np.zeros(0, int)  # the rows that a model learns from
+        self.training_rows = np.zeros(0, int)  # the rows that a model learns from
         self._originals: dict[bytes, np.ndarray] = {}
         self._keys: set[bytes] = set()
 
     @property
     def needs_form(self) -> bool:
         """Whether there are only tables, whose columns take an answer of the function to tell apart."""
-        kinds = {type(one) for one in self._sources if isinstance(one, Table) or not one.doubt}
-        return kinds == {Table}
+        kinds = {type(one) for one in self._sources if isinstance(one, UserTable) or not one.doubt}
+        return kinds == {UserTable}
 
-    def settle(self, form: Tables | None) -> None:
+    def read_values(self, form: Tables | None) -> None:
         """Read the values. `form` is an answer of the function, if there is one."""
         problem = self._problem
         trusted = [one.tables for one in self._sources if isinstance(one, Source) and not one.doubt]
         like = next((one for one in (form, *trusted) if one is not None), None)
         sources = [
             Source(one.x, one.tables(*((like.sizes, like.names) if like is not None else one.guessed_form())))
-            if isinstance(one, Table)
+            if isinstance(one, UserTable)
             else one
             for one in self._sources
         ]
@@ -66,13 +66,11 @@ class Earlier:
             )
             signs = problem.signs(one.tables.sizes.objectives) if _has_objectives(problem, one.tables) else 1
             rows = self._best(one.x, one.tables, signs, self._plan.population)
-            self._doubted = np.vstack([self._doubted, one.x[rows]])
+            self._to_recompute = np.vstack([self._to_recompute, one.x[rows]])
         if not (sources := [one for one in sources if not one.doubt]):
             return
-        for one in sources[1:] if problem.given_objective_names else ():  # with or without keys, in one order
-            one.tables.names = one.tables.names._replace(f=sources[0].tables.names.f)
         self.x = np.vstack([one.x for one in sources])
-        self.tables = tables = joined([one.tables for one in sources], "earlier has")
+        self.tables = tables = joined([self._in_given_order(one.tables) for one in sources], "earlier has")
         if not succeeded(tables).any():
             raise InputError("earlier holds no point with finite values")
         problem.returned_names = tables.names
@@ -88,9 +86,12 @@ class Earlier:
             has_a_place = np.isfinite(Kinds.of(problem).encode(self.x)).all(1)
         by_success = np.argsort(~succeeded(tables), kind="stable")
         distinct = np.sort(by_success[np.unique(self.x[by_success], axis=0, return_index=True)[1]])
-        self.teaching = distinct[has_a_place[distinct]]
+        self.training_rows = distinct[has_a_place[distinct]]
         self._keys = set(keys_of(self.x))
         self._note_originals(self.x[self._is_inside(self.x)])
+
+    def table_keys(self) -> set[bytes]:
+        return {key for one in self._sources for key in keys_of(one.x)}
 
     def add_probed(self, x: np.ndarray) -> None:
         """Points that were called to read a table. They join the first populations, which pay for them."""
@@ -128,19 +129,19 @@ class Earlier:
     def planned(self) -> Plan:
         """The plan with the best earlier points after its warm start. A model is told all of them."""
         plan, own = self._plan, self.x[:0] if self._plan.initial is None else self._plan.initial
-        initial = np.vstack([own, self._probed[len(own) :]])
+        initial = np.vstack([own, self._probed[[key not in keys_of(own) for key in keys_of(self._probed)]]])
         if isinstance(plan.algorithm, SteadyState):
-            room = plan.algorithm.most_points - len(self.teaching)
+            room = plan.algorithm.most_points - len(self.training_rows)
             evaluations = (
                 min(plan.evaluations, max(room, 1))
                 if plan.evaluations and "seconds" in plan.limits
                 else plan.evaluations
             )
-            plan = dataclasses.replace(plan, earlier=len(self.teaching), evaluations=evaluations)
+            plan = dataclasses.replace(plan, earlier=len(self.training_rows), evaluations=evaluations)
             plan.capacity()  # refuses too many
         elif self.tables is not None and (room := plan.population - len(initial)) > 0:
             initial = np.vstack([initial, self.x[self._best(self.x, self._limited, self._signs, room)]])
-        initial = np.vstack([initial, self._doubted])[: plan.population]
+        initial = np.vstack([initial, self._to_recompute])[: plan.population]
         return dataclasses.replace(plan, initial=initial if len(initial) else None)
 
     def joined_to(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -176,6 +177,17 @@ class Earlier:
                 kept = _thinned(points * signs, size)
                 tenth[:], tenth[: len(kept)] = np.nan, points[kept]
         return arrays
+
+    def _in_given_order(self, tables: Tables) -> Tables:
+        """Objectives under `objective_names` may have come with keys, in any order, or with none."""
+        given, own = self._problem.given_objective_names, tables.names.f
+        if given and not own and len(given) == tables.sizes.objectives:
+            return Tables.of(tables, tables.names._replace(f=given), tables.row_outputs)
+        return (
+            tables.like(tables.sizes, tables.names._replace(f=given), "earlier has")
+            if given and own
+            else tables
+        )
 
     def _by_outputs(self, source: Source) -> list[Source]:
         """The points that have every output with a limit, and then those that cannot be judged."""

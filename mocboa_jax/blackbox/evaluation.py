@@ -6,7 +6,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..problem.black_box.problem import BlackBoxProblem
 from ..problem.variables import Declared
 from ..results.design import shown_values
 from ..results.result import Result
-from ..runtime.checkpoint import holding, last_write
+from ..runtime.checkpoint import holding, mark_write
 from ..runtime.progress import progress_bar, show_share
 from ..runtime.signals import users_code
 from .callers import Caller, caller_of
@@ -58,10 +58,9 @@ def run_black_box(
 
         driver = Driver(plan, folder, earlier, call_once)
         if not driver.done:  # an Optimizer that has read the folder is now out of date
-            last_write(lock, renew=True)
+            mark_write(lock)
         loop = _Loop(driver, caller, problem, save_every)
-        stack.callback(loop.save)  # at the end, on Ctrl-C and on an error
-        stack.callback(lambda: driver.out.clear())  # no answer will come for those under way
+        stack.callback(loop.finish)  # also on Ctrl-C and on an error
         loop.run(stack.enter_context(progress_bar(problem.name, progress)), callback)
     result = driver.result(Ending.CALLBACK)
     if driver.first_exception:
@@ -83,12 +82,13 @@ class _Loop:
         self._save_every, self._saved = 0 if self._plan.is_steady_state else save_every, -math.inf
         self._queued: deque[dict[int, np.ndarray]] = deque()  # the trials of each call that is still to begin
         self._under_way: dict[int, dict[int, np.ndarray]] = {}  # by the first id of each call
-        self._first_failure: tuple[float, BaseException | None] = (
-            -1 if driver.first_exception else math.inf,
-            None,
-        )
-        self._square, self._has_rows = 0, False
-        driver.out.clear()  # whoever had them is gone
+        self._arrived: deque[Answer] = deque()
+        self._slowest = 0.0  # seconds of a call
+        # The first exception is that of the lowest id, whatever the order of the answers.
+        self._first_raised: tuple[int, BaseException | None] | None = None
+        # A batch's answer may hold a column for each point. Only one that is not square rules that out.
+        self._square_size, self._has_shown_rows = 0, False
+        driver.handed_out.clear()  # whoever had them is gone
 
     def run(self, bar: Any, callback: Callable[[Result], Any] | None) -> None:
         driver, caller, is_halted = self._driver, self._caller, False
@@ -102,7 +102,8 @@ class _Loop:
                 self._require_a_success()
                 driver.close_answered()
                 if shown < driver.rounds.iteration:
-                    driver.waiting(not self._plan.is_steady_state)  # passes over the steps that need no call
+                    if not self._plan.is_steady_state:
+                        driver.waiting()  # passes over the steps that need no call
                     shown, so_far = driver.rounds.iteration, driver.result()
                     with users_code():
                         is_halted = says_stop(callback(so_far))
@@ -111,16 +112,28 @@ class _Loop:
             else:
                 self._begin_calls()
             if self._under_way:
-                for answer in caller.wait():
-                    self._record(answer)
+                self._arrived.extend(caller.wait())
+                while self._arrived:
+                    self._record(self._arrived.popleft())
+                # Another call may take as long as the slowest so far, and no save is made during it.
+                if time.monotonic() + self._slowest - self._saved >= self._save_every:
+                    self._save()
                 show_share(bar, max(self._share(), bar.n))
             elif is_halted or driver.done:
                 return show_share(bar, 1)
             elif driver.is_late:
                 self._queued.clear()
-                driver.rounds.close_answered(or_dropped=True)
+                driver.rounds.close_answered(drop_open_trials=True)
 
-    def save(self) -> None:
+    def finish(self) -> None:
+        """Log the answers that had arrived before the loop was left, and save."""
+        while self._arrived:
+            with suppress(InputError):
+                self._record(self._arrived.popleft())
+        self._driver.handed_out.clear()  # no answer will come for those under way
+        self._save()
+
+    def _save(self) -> None:
         """Save, unless no call has succeeded: a broken function will be mended, and then be another."""
         if self._driver.log.sizes:
             self._driver.save()
@@ -134,7 +147,7 @@ class _Loop:
                 self._require_a_success()
                 trials = driver.waiting()
                 self._queued.extend(self._calls_for(trials))
-                driver.out.update(trials)
+                driver.handed_out.update(trials)
             if not self._queued:
                 return
             trials = self._queued.popleft()
@@ -151,32 +164,32 @@ class _Loop:
             parts = list(ids[:, None])
         else:
             parts = [part for part in np.array_split(ids, self._caller.size) if len(part)]
-            if not self._has_rows and parts and len(parts[0]) == self._square:
-                # A square table may hold a column a point. A call of another size shows whether it does.
+            if not self._has_shown_rows and parts and len(parts[0]) == self._square_size:
                 parts = [parts[0][:1], parts[0][1:], *parts[1:]]
         return [{number: trials[number] for number in part.tolist()} for part in parts]
 
     def _record(self, answer: Answer) -> None:
-        driver, (number, reply, seconds, began) = self._driver, answer
+        driver, (number, reply, seconds) = self._driver, answer
         trials = self._under_way.pop(number)
         ids, points = np.array([*trials]), np.array([*trials.values()])
         if isinstance(reply, Failure):
-            if number < self._first_failure[0]:
-                self._first_failure = number, reply.cause
+            if number < self._first_raised[0] if self._first_raised else not driver.first_exception:
+                self._first_raised = number, reply.cause
                 driver.first_exception = reply.summary + _place(points, self._problem.declared)
             driver.record(ids, points, reply.summary, seconds)
         else:
             driver.record(ids, points, driver.checked(reply, f"{self._problem.name} returns"), seconds)
             is_square = len(ids) > 1 and any(table.shape[1] == len(ids) for table in reply)
-            self._square, self._has_rows = len(ids) * is_square, self._has_rows or not is_square
-        # Slow calls on several workers end together, and each is worth a save.
-        if time.monotonic() - min(self._saved, began) >= self._save_every:
-            self.save()
+            self._square_size, self._has_shown_rows = (
+                len(ids) * is_square,
+                self._has_shown_rows or not is_square,
+            )
+        self._slowest = max(self._slowest, np.nan_to_num(seconds))
 
     def _require_a_success(self) -> None:
         """Stop if the function has raised, and has failed on a whole first population."""
         log, plan = self._driver.log, self._plan
-        if not 0 <= self._first_failure[0] < math.inf or len(log.errors) < log.calls:
+        if self._first_raised is None or len(log.errors) < log.calls:
             return
         least = plan.population if log.earlier else 0
         if plan.is_steady_state:
@@ -186,12 +199,12 @@ class _Loop:
             raise InputError(
                 f"{self._problem.name} failed on all {log.calls:,} {which}; "
                 f"the first exception was {self._driver.first_exception}"
-            ) from self._first_failure[1]
+            ) from self._first_raised[1]
 
     def _share(self) -> float:
         """How much of the work is done, for the progress bar."""
         plan, rounds = self._plan, self._driver.rounds
-        runs, budget = rounds.progress.runs, plan.budget
+        runs, budget = rounds.state.runs, plan.budget
         answered = self._driver.log.calls / (plan.lanes * plan.runs_per_lane)
         spent = max(answered, runs.counters.evaluations.min() if runs else 0) / budget.evaluations
         clock = runs.counters.monitor.time_share.min() if runs and runs.counters.monitor else 0

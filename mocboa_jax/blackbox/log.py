@@ -20,13 +20,15 @@ _BLOCK_VALUES = 2**15  # in one file of a checkpoint, so that a save does not gr
 class TrialLog:
     """A row for each earlier point, and then one for each answered trial. A row never changes.
 
-    The first answer that is no failure settles the `sizes`, as a failure may well be a lone NaN.
+    Its form is the `sizes` and `names` of the function's values. The first answer that is no failure sets
+    it, as a failure may well be a lone NaN.
     """
 
     def __init__(self, variables: int, remember: bool = False) -> None:
         self.sizes: Sizes | None = None
         self.names = Names()
-        self.count = self.earlier = self.unlogged = self.next_id = 0
+        self.count = self.earlier = self.next_id = 0
+        self.unlogged = 0  # evaluations from a checkpoint of format 1, which kept no log
         self.errors: dict[int, str] = {}
         self.outputs: dict[int, dict] = {}
         self._remember = remember
@@ -35,7 +37,8 @@ class TrialLog:
         self._hashes = np.empty(0, np.int64)  # to find a few points, where a dict of all would be large
         self._row_of_trial = np.empty(0, np.int64)
         self._known: dict[bytes, int] = {}  # the rows that answer for a point whenever it comes up
-        self._unclaimed: dict[bytes, deque[int]] = {}  # those that do so once
+        self._unclaimed: dict[bytes, deque[int]] = {}  # rows that answer for their point's next trial only
+        self._open: dict[bytes, int] = {}  # under `remember`, the trial of each point that has no answer yet
         self._block_starts, self._saved = [0], 0
 
     @classmethod
@@ -47,8 +50,8 @@ class TrialLog:
                 block = Log.read(arrays, variables)
             except ValueError as error:
                 raise InputError(f"checkpoint {folder} cannot go on: {error}") from None
-            if sum(block.sizes) and log.sizes is None:
-                log.settle(block.sizes, block.names)
+            if sum(block.sizes) and not log.has_values.any():
+                log.set_form(block.sizes, block.names)
             log._block_starts += [log.count] if number else []
             ids = np.arange(len(block.x)) + log.count if block.ids is None else block.ids
             log.earlier, log.unlogged = log.earlier + block.earlier, block.unlogged
@@ -70,7 +73,12 @@ class TrialLog:
     def has_values(self) -> np.ndarray:
         return np.asarray(~np.isnan(self._values[: self.count]).all(1))
 
-    def settle(self, sizes: Sizes, names: Names) -> None:
+    @property
+    def has_succeeded(self) -> bool:
+        """Whether any evaluation has given values, and so has shown the `sizes` for certain."""
+        return len(self.errors) < self.count or self.unlogged > 0
+
+    def set_form(self, sizes: Sizes, names: Names) -> None:
         self._values = np.full((len(self._x), sum(sizes)), np.nan)
         self.sizes, self.names = sizes, names
 
@@ -97,35 +105,37 @@ class TrialLog:
         self.add(np.full(len(x), -1), x, tables, np.nan)
         self.errors.clear()
 
-    def recall(self, rows: Iterable[int]) -> None:
+    def remember_rows(self, rows: Iterable[int]) -> None:
         """Let these rows answer for their points from now on. Values count before a failure."""
         rows = list(rows)
         for row, key in zip(rows, keys_of(self._x[rows]), strict=True):
+            self._open.pop(key, None)
             if key not in self._known or np.isnan(self._values[self._known[key]]).all():
                 self._known[key] = row
 
-    def offer(self, rows: Iterable[int]) -> None:
+    def replay_rows(self, rows: Iterable[int]) -> None:
         """Let each of these rows answer for the next trial at its point. No saved round holds them."""
         rows, self._unclaimed = list(rows), defaultdict(deque)
         for row, key in zip(rows, keys_of(self._x[rows]), strict=True):
             self._unclaimed[key].append(row)
 
-    def number(self, points: np.ndarray, needs_call: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def assign_trials(self, points: np.ndarray, needs_call: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each point, the id of a new trial, or else the row that answers for it. The other is -1."""
         ids, rows, wanted = np.full(len(points), -1), np.full(len(points), -1), np.flatnonzero(needs_call)
         if not (self._remember or self._known or self._unclaimed):
             ids[wanted] = self.new_ids(len(wanted))
             return ids, rows
-        new: dict[bytes, int] = {}
         for place, key in zip(wanted.tolist(), keys_of(points[wanted]), strict=True):
             if key in self._known:
                 rows[place] = self._known[key]
             elif self._unclaimed.get(key):
                 rows[place] = self._unclaimed[key].popleft()
-            elif self._remember and key in new:
-                ids[place] = new[key]
+            elif self._remember:
+                if key not in self._open:
+                    self._open[key] = self.new_ids(1)[0]
+                ids[place] = self._open[key]
             else:
-                ids[place] = new[key] = self.new_ids(1)[0]
+                ids[place] = self.new_ids(1)[0]
         return ids, rows
 
     def new_ids(self, count: int) -> np.ndarray:
@@ -194,7 +204,7 @@ class TrialLog:
                 _grown(a[:start], 2 * stop) for a in arrays
             )
         self._x[start:stop], self._seconds[start:stop], self._ids[start:stop] = x, seconds, ids
-        self._values[start:stop] = values if values.shape[1] else np.nan
+        self._values[start:stop] = values if values.shape[1] == self._values.shape[1] else np.nan
         self._hashes[start:stop] = list(map(hash, keys_of(x)))
         self.next_id = max(self.next_id, int(ids.max(initial=-1)) + 1)
         if self.next_id > len(self._row_of_trial):
@@ -202,7 +212,7 @@ class TrialLog:
         self._row_of_trial[ids[ids >= 0]] = np.arange(start, stop)[ids >= 0] + 1
         self.count = stop  # last, so that an interrupted row is not there at all
         if self._remember or start < self.earlier:
-            self.recall(range(start, stop if self._remember else min(stop, self.earlier)))
+            self.remember_rows(range(start, stop if self._remember else min(stop, self.earlier)))
 
 
 def _grown(array: np.ndarray, rows: int) -> np.ndarray:

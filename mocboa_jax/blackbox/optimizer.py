@@ -17,7 +17,7 @@ from ..problem.black_box.values import Tables, as_tables, succeeded
 from ..problem.evaluation import Evaluation
 from ..problem.space import Space
 from ..results.result import Result
-from ..runtime.checkpoint import holding, last_write
+from ..runtime.checkpoint import holding, last_write, mark_write
 from .driver import Driver
 from .sources import told_tables
 
@@ -90,7 +90,9 @@ class Optimizer:
         self._folder = None if checkpoint is None else Path(checkpoint).absolute()
         with holding(self._folder) if self._folder else contextlib.nullcontext() as lock:
             self._driver, self._last_write = Driver(plan, self._folder, earlier), last_write(lock)
-        self._inherited = set(self._driver.out)  # handed out by an earlier Optimizer, and not yet by this one
+        self._inherited = set(
+            self._driver.handed_out
+        )  # handed out by an earlier Optimizer, and not yet by this one
         self._has_come_up_empty = False
         self._asked: dict[int, np.ndarray] | None = None
 
@@ -130,7 +132,9 @@ class Optimizer:
     @_one_at_a_time
     def outstanding(self) -> list[Trial]:
         """The trials that have been handed out, by this process or an earlier one, and have no answer yet."""
-        return self._trials({n: x for n, x in self._driver.unanswered().items() if n in self._driver.out})
+        return self._trials(
+            {n: x for n, x in self._driver.unanswered().items() if n in self._driver.handed_out}
+        )
 
     @property
     def pending(self) -> Any:
@@ -152,7 +156,7 @@ class Optimizer:
                 f"the last ask has no answer yet: tell the values of its {len(self._asked):,} points, "
                 "which `pending` holds"
             )
-        own = driver.out - self._inherited
+        own = driver.handed_out - self._inherited
         trials = {
             number: x for number, x in driver.unanswered().items() if number not in own
         } or driver.waiting()
@@ -199,12 +203,12 @@ class Optimizer:
         return [Trial(number, x.copy(), values(x)) for number, x in points.items()]
 
     def _hand_out(self, trials: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
-        if new := trials.keys() - self._driver.out:
+        if new := trials.keys() - self._driver.handed_out:
             try:
                 with self._writing():
-                    self._driver.out |= new
+                    self._driver.handed_out |= new
             except BaseException:  # the caller never sees them
-                self._driver.out -= new
+                self._driver.handed_out -= new
                 raise
         self._inherited -= trials.keys()
         return trials
@@ -216,7 +220,7 @@ class Optimizer:
             log.rows_of(np.array([n if 0 <= n < log.next_id else -1 for n in ids])),
         )
         for number, row in zip(ids, rows, strict=True):
-            if row < 0 and not (number in points and number in driver.out):
+            if row < 0 and not (number in points and number in driver.handed_out):
                 raise InputError(
                     f"no trial {number} has been handed out; `outstanding` lists those that wait"
                 )
@@ -255,7 +259,7 @@ class Optimizer:
                 )
             yield
             try:
-                last_write(lock, renew=True)
+                mark_write(lock)
             finally:  # whatever interrupts, the answer is saved
                 self._last_write = last_write(lock)
                 self._driver.save()

@@ -46,7 +46,7 @@ class Position(NamedTuple):
     is_jacobians: bool = True
 
 
-class Midway(NamedTuple):
+class BatchState(NamedTuple):
     """The kernel's `State` within an iteration. Every array starts with (relations, lanes)."""
 
     algorithm: Any
@@ -66,10 +66,10 @@ class Round(NamedTuple):
     rows: np.ndarray  # of the log, for a point that was known already, or -1
 
 
-class Progress(NamedTuple):
+class RoundsState(NamedTuple):
     """All that changes. It is replaced in one assignment, so Ctrl-C tears nothing."""
 
-    runs: Midway | None  # None until the problem's sizes are known and a round has been closed
+    runs: BatchState | None  # None until the problem's sizes are known and a round has been closed
     following: Position  # of the next round to open
     open: tuple[Round, ...]
 
@@ -85,24 +85,33 @@ class Rounds:
         self._shape = plan.runs_per_lane, plan.lanes
         self._device = local_devices()[0]
         self._compiling: Any = None
-        self.progress = Progress(None, Position(0), ())
+        self.state = RoundsState(None, Position(0), ())
         self.compile_seconds = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
         """An `Optimizer` can be pickled. A device cannot, and JAX's arrays would come back in float32."""
         kept = {name: value for name, value in vars(self).items() if name not in ("_device", "_inputs")}
-        return kept | {"progress": self.progress._replace(runs=jax.device_get(self.progress.runs))}
+        return kept | {"state": self.state._replace(runs=jax.device_get(self.state.runs))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _device=local_devices()[0])
 
-    def settle(self, sizes: Sizes) -> None:
+    def set_sizes(self, sizes: Sizes) -> None:
         """Learn the problem's sizes, limits included, or refuse them."""
         plan = dataclasses.replace(self.plan, sizes=sizes)
         probes = plan.population * len(plan.spec.differences.columns) if plan.spec.differences else 0
         probe_bytes = 2 * 8 * plan.runs_per_lane * probes * (plan.problem.lower.size + sum(sizes))
         _require_memory(plan.lanes * (guess_lane_bytes(plan) + probe_bytes))
-        self.plan = plan
+        guessed, self.plan = self.plan.sizes, plan
+        vars(self).pop("_inputs", None)  # they hold the signs of the objectives
+        if guessed not in (None, sizes) and (runs := self.state.runs):
+            # Every evaluation so far has failed, so the algorithm loses nothing by starting afresh.
+            fresh = self.start()
+            now, before = (
+                one._replace(monitor=fresh.counters.monitor) for one in (runs.counters, runs.record.counters)
+            )
+            runs = BatchState(fresh.algorithm, now, fresh.record._replace(counters=before))
+            self.state = self.state._replace(runs=runs)
 
     def open_first(self) -> None:
         """Open the first populations, which need no program, as they are what shows the problem's sizes."""
@@ -115,13 +124,13 @@ class Rounds:
             )
             self._open_sampled(first[:, :size], plan.population - size)
         else:
-            self.progress = Progress(None, Position(1), (self._of_first(Position(0, 0, False), first),))
+            self.state = RoundsState(None, Position(1), (self._chosen_round(Position(0, 0, False), first),))
 
     def open_next(self) -> bool:
         """Open one more round that needs a call. Returns False if there is none, for now or for good."""
         plan = self.plan
-        while plan.is_steady_state or not self.progress.open:
-            runs, position, others = self.progress
+        while plan.is_steady_state or not self.state.open:
+            runs, position, others = self.state
             if plan.sizes is None:  # only failures so far, or no answer at all: go on sampling
                 spent = np.min(sum(one.charge.evaluations for one in others))
                 if spent >= plan.budget.evaluations or position.iteration > plan.budget.iterations:
@@ -132,44 +141,44 @@ class Rounds:
                 reserved = functools.reduce(_charged, (one.charge for one in others), runs.counters)
                 opening = reserved if plan.is_steady_state else runs.record.counters
                 if not is_running(opening, position.iteration, plan.budget).any():
-                    self.progress = self.progress if self.progress.runs else Progress(runs, position, others)
+                    self.state = self.state if self.state.runs else RoundsState(runs, position, others)
                     return False
                 new = self._ask(
-                    position, Midway(runs.algorithm, reserved, runs.record._replace(counters=opening))
+                    position, BatchState(runs.algorithm, reserved, runs.record._replace(counters=opening))
                 )
-                self.progress = Progress(runs, self._after(new.position), (*others, new))
-            if (self.progress.open[-1].ids >= 0).any():
+                self.state = RoundsState(runs, self._after(new.position), (*others, new))
+            if (self.state.open[-1].ids >= 0).any():
                 return True
             self.close_answered()
         return False
 
-    def close_answered(self, or_dropped: bool = False) -> None:
-        """Close each round that has all its answers. `or_dropped` closes all, and refunds open trials."""
-        for one in self.progress.open if self.plan.sizes else ():
+    def close_answered(self, drop_open_trials: bool = False) -> None:
+        """Close each round that has all its answers, or else all, with a refund for their open trials."""
+        for one in self.state.open if self.plan.sizes else ():
             rows = np.where(one.ids >= 0, self._log.rows_of(one.ids), one.rows)
             dropped = (one.ids >= 0) & (rows < 0)
-            if or_dropped or not dropped.any():
-                runs, following, rounds = self.progress
+            if drop_open_trials or not dropped.any():
+                runs, following, rounds = self.state
                 others = tuple(other for other in rounds if other is not one)
                 runs = self._tell(one, runs or self.start(), rows, dropped, following.iteration - len(others))
-                self.progress = Progress(runs, following, others)
+                self.state = RoundsState(runs, following, others)
 
     @property
     def iteration(self) -> int:
         """How many iterations are complete."""
-        _, following, rounds = self.progress
+        _, following, rounds = self.state
         if self.plan.is_steady_state:
             return following.iteration - len(rounds)
         return rounds[0].position.iteration if rounds else following.iteration
 
-    def start(self) -> Midway:
+    def start(self) -> BatchState:
         """The runs before their first populations have values."""
-        runs = self._take(_start, Position(0), None)
-        for row in self._earlier.teaching if self.plan.is_steady_state else ():
+        runs = self._run_step(_start, Position(0), None)
+        for row in self._earlier.training_rows if self.plan.is_steady_state else ():
             x = Kinds.of(self.plan.problem).encode(self._log.x[[row]]).astype(self.plan.dtype)
-            told = self._of_first(Position(0), np.tile(x, (len(self.plan.seeds), 1, 1)), known_row=row)
+            told = self._chosen_round(Position(0), np.tile(x, (len(self.plan.seeds), 1, 1)), known_row=row)
             runs = runs._replace(
-                algorithm=self._take(_tell, Position(0), runs, *self._trials(told, told.rows)).algorithm
+                algorithm=self._run_step(_tell, Position(0), runs, *self._trials(told, told.rows)).algorithm
             )
         return runs._replace(counters=jax.device_get(runs.counters))
 
@@ -177,8 +186,8 @@ class Rounds:
         """Compile a steady-state algorithm's steps in another thread, while its sample is evaluated."""
 
         def compile_all() -> None:
-            runs, x = self._take(_start, Position(0), None, is_aside=True), self._random_points(0)
-            sample = self._of_first(Position(0), x, known_row=-1)
+            runs, x = self._run_step(_start, Position(0), None, is_aside=True), self._random_points(0)
+            sample = self._chosen_round(Position(0), x, known_row=-1)
             steps: Any = [
                 (_tell, *self._trials(sample, sample.rows)),
                 (_conclude,),
@@ -206,7 +215,7 @@ class Rounds:
 
     def _open_sampled(self, x: np.ndarray, iteration: int) -> None:
         """Open a round for each point of (seeds, points, variables) that is new to its run."""
-        runs, _, rounds = self.progress
+        runs, _, rounds = self.state
         seen: list[set[bytes]] = [set() for _ in self.plan.seeds]
         for points in [*(one.request.x[0, : len(seen)] for one in rounds)]:
             for own, key in zip(seen, keys_of(self._stated(points[:, 0])), strict=True):
@@ -218,10 +227,10 @@ class Rounds:
             ]
             for own, key in zip(seen, keys_of(stated), strict=True):
                 own.add(key)
-            rounds += (self._of_first(Position(iteration + row, 0, False), x[:, [row]], is_new[:, None]),)
-        self.progress = Progress(runs, Position(iteration + x.shape[1]), rounds)
+            rounds += (self._chosen_round(Position(iteration + row, 0, False), x[:, [row]], is_new[:, None]),)
+        self.state = RoundsState(runs, Position(iteration + x.shape[1]), rounds)
 
-    def _of_first(
+    def _chosen_round(
         self, position: Position, x: np.ndarray, wanted: Any = True, known_row: int | None = None
     ) -> Round:
         """The round of points, (seeds, points, variables), that the host has chosen for every variant."""
@@ -245,14 +254,14 @@ class Rounds:
             position, Request(for_all(x), granted, granted), charge, points, excess, rows * 0 - 1, rows
         )
 
-    def _ask(self, position: Position, runs: Midway) -> Round:
+    def _ask(self, position: Position, runs: BatchState) -> Round:
         if not self.plan.spec.takes_jacobians:
             position = position._replace(is_jacobians=False)
         if position.is_jacobians:
-            request, charged = jax.device_get(self._take(_ask_jacobians, position, runs))
+            request, charged = jax.device_get(self._run_step(_ask_jacobians, position, runs))
         else:
-            pending = self._pending(self.progress.open) if self.plan.is_steady_state else None
-            request, charged = jax.device_get(self._take(_ask, position, runs, pending))
+            pending = self._pending(self.state.open) if self.plan.is_steady_state else None
+            request, charged = jax.device_get(self._run_step(_ask, position, runs, pending))
         before, x = runs.counters, request.x[request.wanted]
         evaluations, jacobians = (
             charged.evaluations - before.evaluations,
@@ -274,7 +283,7 @@ class Rounds:
     ) -> Round:
         points = self._stated(x)
         excess = np.where(is_void, np.inf, self._cheap.violation(points) if self._cheap else np.zeros(len(x)))
-        return Round(position, request, charge, points, excess, *self._log.number(points, excess == 0))
+        return Round(position, request, charge, points, excess, *self._log.assign_trials(points, excess == 0))
 
     def _pending(self, rounds: Iterable[Round]) -> Proposal:
         requests = [one.request for one in rounds]
@@ -287,7 +296,9 @@ class Rounds:
             x[:, :, row], wanted[:, :, row] = request.x[:, :, 0], request.wanted[:, :, 0]
         return Proposal(x, wanted)  # type: ignore[arg-type]
 
-    def _tell(self, one: Round, runs: Midway, rows: np.ndarray, dropped: np.ndarray, complete: int) -> Midway:
+    def _tell(
+        self, one: Round, runs: BatchState, rows: np.ndarray, dropped: np.ndarray, complete: int
+    ) -> BatchState:
         """The runs after this round. `complete` iterations will then be over, if it ends one."""
         plan, position, last = self.plan, one.position, self.plan.spec.moves - 1
         if position.iteration == 0 and not position.is_jacobians:  # the last move, as in the compiled loop
@@ -303,19 +314,21 @@ class Rounds:
         )
         runs = runs._replace(counters=_charged(runs.counters, charge))
         if position.is_jacobians:
-            return _on_host(self._take(_tell_jacobians, position, runs, *self._jacobians(one, rows, dropped)))
+            return _on_host(
+                self._run_step(_tell_jacobians, position, runs, *self._jacobians(one, rows, dropped))
+            )
         asked, values = self._trials(one, rows)
         asked = asked._replace(granted=asked.granted & (unpaid == 0), wanted=asked.wanted & (unpaid == 0))
         if plan.is_steady_state:  # a call that was under way when its run ended has been paid for
             opening = runs.record.counters
             opening = opening._replace(stopped=np.asarray(opening.stopped) & ~asked.granted[..., 0])
             runs = runs._replace(record=runs.record._replace(counters=opening))
-        runs = self._take(_tell, position, runs, asked, values)
+        runs = self._run_step(_tell, position, runs, asked, values)
         if position.move == last:
-            runs = self._take(_conclude, position, runs)
+            runs = self._run_step(_conclude, position, runs)
             if plan.limits:
                 counters = plan.limited(runs.record, complete, self._deadline)
-                runs = Midway(runs.algorithm, counters, runs.record._replace(counters=counters))
+                runs = BatchState(runs.algorithm, counters, runs.record._replace(counters=counters))
         return _on_host(runs)
 
     def _table(self, rows: np.ndarray) -> np.ndarray:
@@ -363,7 +376,7 @@ class Rounds:
                 _compile(self.plan.spec, step, structure, shapes, self._device), *arguments
             )
 
-    def _take(
+    def _run_step(
         self, step: Callable[..., Any], position: Position, *arrays: Any, is_aside: bool = False
     ) -> Any:
         began = time.perf_counter()
@@ -382,9 +395,9 @@ def _charged(counters: Counters, charge: Counters) -> Counters:
     )
 
 
-def _on_host(runs: Midway) -> Midway:
+def _on_host(runs: BatchState) -> BatchState:
     counters, opening = jax.device_get((runs.counters, runs.record.counters))
-    return Midway(runs.algorithm, counters, runs.record._replace(counters=opening))
+    return BatchState(runs.algorithm, counters, runs.record._replace(counters=opening))
 
 
 def _by_agent(one: Round, rows: Any, dtype: Any = None) -> np.ndarray:
@@ -407,30 +420,30 @@ def _require_memory(needed: int) -> None:
 # Each of these is compiled on its own, for all runs.
 
 
-def _start(step: Step, runs: None) -> Midway:
+def _start(step: Step, runs: None) -> BatchState:
     own, record = step.start()
-    return Midway(own, record.counters, record)
+    return BatchState(own, record.counters, record)
 
 
-def _ask_jacobians(step: Step, runs: Midway) -> tuple[JacobianRequest, Counters]:
+def _ask_jacobians(step: Step, runs: BatchState) -> tuple[JacobianRequest, Counters]:
     return step.ask_jacobians(runs.algorithm, runs.counters)
 
 
-def _tell_jacobians(step: Step, runs: Midway, *told: Array) -> Midway:
-    return Midway(*step.tell_jacobians(runs.algorithm, runs.counters, *told), runs.record)
+def _tell_jacobians(step: Step, runs: BatchState, *told: Array) -> BatchState:
+    return BatchState(*step.tell_jacobians(runs.algorithm, runs.counters, *told), runs.record)
 
 
-def _ask(step: Step, runs: Midway, pending: Proposal | None) -> tuple[Request, Counters]:
+def _ask(step: Step, runs: BatchState, pending: Proposal | None) -> tuple[Request, Counters]:
     return dataclasses.replace(step, pending=pending).ask(runs.algorithm, runs.counters)
 
 
-def _tell(step: Step, runs: Midway, asked: Request, values: Evaluation) -> Midway:
-    return Midway(*step.tell(runs.algorithm, runs.counters, asked, values), runs.record)
+def _tell(step: Step, runs: BatchState, asked: Request, values: Evaluation) -> BatchState:
+    return BatchState(*step.tell(runs.algorithm, runs.counters, asked, values), runs.record)
 
 
-def _conclude(step: Step, runs: Midway) -> Midway:
+def _conclude(step: Step, runs: BatchState) -> BatchState:
     own, record = step.conclude(*runs)
-    return Midway(own, record.counters, record)
+    return BatchState(own, record.counters, record)
 
 
 @functools.lru_cache(maxsize=_STEPS_KEPT)

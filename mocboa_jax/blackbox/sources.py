@@ -21,6 +21,7 @@ from ..files import read_limited, spreadsheet_text
 from ..problem.black_box.problem import BlackBoxProblem
 from ..problem.black_box.values import Tables, as_tables
 from ..problem.evaluation import Evaluation, Names, Sizes, numbered
+from ..problem.kinds import Kinds
 from ..problem.space import Space
 from ..problem.variables import Choice
 from ..results.log import Log, keys_of
@@ -42,7 +43,7 @@ class Source(NamedTuple):
     doubt: str = ""  # why the values cannot be taken for the present function's
 
 
-class Table:
+class UserTable:
     """Named columns, of which only the variables are known until the function has shown what it returns."""
 
     def __init__(self, columns: Mapping[str, Sequence[Any]], problem: Space, name: str) -> None:
@@ -95,6 +96,8 @@ class Table:
         outputs: list[dict[str, Any]] = [{} for _ in self.x]
         for column in others:
             name, is_entry = re.subn(r"\[\d+\]$", "", column.removesuffix(" (output)"))
+            if is_entry and name in others:  # both stay, each under its own name
+                name, is_entry = column, False
             for row, cell in zip(outputs, map(_parsed, self._columns[column]), strict=True):
                 cell = cell if isinstance(cell, str | int | float | None) else str(cell)
                 row[name] = [*row.get(name, []), cell] if is_entry else cell
@@ -135,14 +138,14 @@ def _parsed(cell: Any) -> Any:
         return {"": None, "true": True, "false": False}.get(cell.strip().lower(), cell)
 
 
-def read_earlier(given: Any, plan: Plan, own_folder: Path | None) -> list[Source | Table]:
+def read_earlier(given: Any, plan: Plan, own_folder: Path | None) -> list[Source | UserTable]:
     problem = plan.problem
     if isinstance(given, str | os.PathLike):
         return [_read_path(Path(given), plan, own_folder)]
     if isinstance(given, Result):
         return [_of_result(given, plan)]
     if _is_table(given):
-        return [Table(_columns_of(given), problem, "earlier")]
+        return [UserTable(_columns_of(given), problem, "earlier")]
     if isinstance(given, tuple | list) and not isinstance(given, Evaluation):
         if _is_pair(given, problem):
             x = checked_points("earlier", given[0], problem, is_bounded=False)
@@ -176,25 +179,22 @@ def _is_pair(given: Sequence[Any], problem: Space) -> bool:
     first, second = given
     if isinstance(first, Result | str | os.PathLike) or isinstance(second, Result | str | os.PathLike):
         return False
-    if (
-        isinstance(first, tuple)
-        and len(first) == 2
-        and (np.ndim(first[0]) == 2 or _is_list_of_dicts(first[0]))
-    ):
-        return False  # the first is itself a pair
+    if isinstance(first, tuple) and len(first) == 2 and _has_rows(first[0]):  # it is itself a pair
+        return False
     is_table_then_source = has_points(first, problem) and (
         has_points(second, problem) or type(second) is tuple
     )
     return isinstance(given, tuple) or not is_table_then_source
 
 
-def _is_list_of_dicts(given: Any) -> bool:
-    return isinstance(given, list) and all(isinstance(one, Mapping) for one in given)
+def _has_rows(given: Any) -> bool:
+    is_nested = isinstance(given, list | tuple) and any(map(np.iterable, given))
+    return is_nested or getattr(given, "ndim", 0) == 2
 
 
-def _read_path(path: Path, plan: Plan, own_folder: Path | None) -> Source | Table:
+def _read_path(path: Path, plan: Plan, own_folder: Path | None) -> Source | UserTable:
     if path.is_file() and path.suffix.lower() != ".npz":
-        return Table(_read_csv(path), plan.problem, f"earlier {path}")
+        return UserTable(_read_csv(path), plan.problem, f"earlier {path}")
     if path.is_file() or (path / "result.npz").is_file():
         return _of_result(load(path if path.is_file() else path / "result.npz"), plan)
     folder = path if (path / SETTINGS).exists() else path / "checkpoint"  # of `mocboa run --out`
@@ -305,7 +305,7 @@ def told_tables(values: Any, asked: np.ndarray, problem: Space) -> Tables:
                 stacklevel=4,
             )
         return as_tables(values, source, len(asked), problem.given_objective_names)
-    table = Table(_columns_of(named), problem, "the table that tell was given")
+    table = UserTable(_columns_of(named), problem, "the table that tell was given")
     order = _matched(table.x, asked, problem)
     if named is values.f and not any(len(one) for one in parts[1:] if hasattr(one, "__len__")):
         return table.tables(*table.guessed_form()).take(order)
@@ -340,21 +340,23 @@ def _matched(told: np.ndarray, asked: np.ndarray, problem: Space) -> np.ndarray:
         raise InputError(
             f"tell was given {len(told):,} rows; expected one row for each of {len(asked):,} points"
         )
-    width = np.where(problem.is_integer, 0.5, problem.upper - problem.lower)
-    told, asked = (x / np.where(width > 0, width, 1) for x in (told, asked))
+    kinds = Kinds.of(problem)
+    width = np.where(problem.is_integer, 0.5, kinds.encode(problem.upper) - kinds.encode(problem.lower))
+    told = np.where(kinds.is_log(told.shape[1]), np.maximum(told, np.finfo(float).tiny), told)
+    told, asked = (kinds.encode(x) / np.where(width > 0, width, 1) for x in (told, asked))
     distances, nearest = KDTree(asked).query(told, p=np.inf)
     if distances.max() > _NEAR:
         raise InputError(
             f"row {distances.argmax()} of the table that tell was given is none of the asked points"
         )
-    if np.abs(told - asked).max() <= 2 * distances.max():
-        return np.arange(len(asked))
     rows: dict[bytes, list[int]] = {}
     for row, key in enumerate(keys_of(asked[nearest])):
         rows.setdefault(key, []).append(row)
     try:
         return np.array([rows[key].pop(0) for key in keys_of(asked)])
     except (KeyError, IndexError):
+        if np.abs(told - asked).max() <= 2 * distances.max():  # in order, and some are too near to tell apart
+            return np.arange(len(asked))
         raise InputError(
             "the rows of the table that tell was given do not match the asked points one to one; give the "
             "variables with all their digits"

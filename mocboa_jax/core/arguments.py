@@ -15,6 +15,7 @@ from ..dominance.relation import Relation
 from ..errors import InputError, unknown_name, whole_number
 from ..problem.registry import load_attribute, load_problem, names_a_file
 from ..problem.space import Space
+from .stopping import LIMITS
 
 MAX_SEEDS = 1_000_000
 _ALIASES = {"strengthened": "sdr", "nsga-ii": "nsga2", "moea/d": "moead"}
@@ -68,7 +69,7 @@ def checked_algorithm(algorithm: Any, settings: Mapping[str, Any], keywords: Seq
     for name in settings:
         if name not in fields and name in _OTHER_LIBRARIES:
             raise InputError(f"unknown keyword {name!r}; did you mean {_OTHER_LIBRARIES[name]!r}?")
-        if name not in fields and name in ("seconds", "stall"):
+        if name not in fields and name in LIMITS:
             raise InputError(f"{name} is for minimize and mocboa run; a study compares runs of equal budgets")
         if name not in fields:
             raise unknown_name(f"keyword or setting of {algorithm.name}", name, [*fields, *keywords])

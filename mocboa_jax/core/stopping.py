@@ -29,7 +29,7 @@ STALL_WINDOW = 10  # the fewest iterations between two checks for a stall
 
 
 class Ending(enum.IntEnum):
-    """Why a run ended. Checkpoints hold the numbers, and results the names."""
+    """Why a run ended. Results hold the names and checkpoints the numbers, so a new member goes last."""
 
     BUDGET = 0
     SECONDS = 1

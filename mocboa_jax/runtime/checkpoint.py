@@ -16,7 +16,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -64,7 +64,7 @@ class _File(NamedTuple):
 
 
 @contextlib.contextmanager
-def holding(folder: Path) -> Iterator[Any]:
+def holding(folder: Path) -> Iterator[IO[bytes] | None]:
     """Be the only writer of this folder during the block, which gets the lock's file if it could be made.
 
     A folder in which nothing was saved is removed again.
@@ -104,7 +104,7 @@ class Checkpoint:
         self._budget = plan.evaluations or plan.iterations or 0
         self._opened, self.seconds_before = time.monotonic(), 0.0  # spent by earlier calls
         self.stored: dict[str, Any] = {}  # the header of the call that began it
-        self.unseen: list[str] = []  # values that a black box reads, and that format 2 did not record
+        self.unrecorded: list[str] = []  # values that a black box reads, and that format 2 did not record
         self._latest = np.full(plan.lanes, None)
         self._serials = itertools.count(1)
         # A wide file is read once for all the narrow chunks that are cut from it.
@@ -138,7 +138,7 @@ class Checkpoint:
             self.stored = self._header | {"version": FORMAT_VERSION}
 
     def adopt_function(self) -> None:
-        """Record the function as this format knows it, once the `unseen` values have proved harmless."""
+        """Record the function as this format knows it, once the `unrecorded` values have proved harmless."""
         known = {name: self._header[name] for name in ("fingerprint", "parts", "function")}
         header = {name: value for name, value in self.stored.items() if name not in ("format", "version")}
         write_arrays(self.folder / SETTINGS, FORMAT, FORMAT_VERSION, header | known, {})
@@ -279,7 +279,7 @@ class Checkpoint:
             and changed
             and not any(re.match("the (code of|file) |version$", one) for one in changed)
         ):
-            self.unseen = changed
+            self.unrecorded = changed
             return False
         cause = f" ({changed[0]} has changed)" if changed and was else ""
         raise self._refusal(f"another function or other data{cause}")
@@ -344,15 +344,18 @@ def read_calls(folder: Path) -> Iterator[Arrays]:
         yield read_arrays(path, FORMAT, FORMAT_VERSION)[1]
 
 
-def last_write(lock: Any, renew: bool = False) -> bytes:
-    """A mark in the lock's file, by which a caller that let go of the folder sees another's write."""
+def last_write(lock: IO[bytes] | None) -> bytes:
+    """The mark in the lock's file, by which a caller that let go of the folder sees another's write."""
     if lock is None:
         return b""
-    if renew:
-        lock.seek(0)
-        lock.write(uuid.uuid4().hex.encode())
     lock.seek(0)
     return lock.read()
+
+
+def mark_write(lock: IO[bytes] | None) -> None:
+    if lock is not None:
+        lock.seek(0)
+        lock.write(uuid.uuid4().hex.encode())
 
 
 def lanes_of(arrays: Mapping[str, np.ndarray], lanes: slice) -> Arrays:

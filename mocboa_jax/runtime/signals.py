@@ -43,7 +43,9 @@ def _handling(number: int, default: object) -> Iterator[None]:
     finally:
         if signal.getsignal(number) is _handle:  # else the block has installed one of its own
             signal.signal(number, default)
-        if (_signals.received is Terminated) == (number == signal.SIGTERM):
+        if (_signals.received is Terminated) == (
+            number == signal.SIGTERM
+        ):  # each forgets only its own signal
             _signals.received = None
 
 

@@ -186,6 +186,27 @@ def test_earlier_points_that_nothing_dominates_are_all_on_the_front():
     assert len(few) == 8 and (few.x.min(), few.x.max()) == (0, 0.9) and np.diff(few.x[:, 0]).max() < 0.3
 
 
+def test_objectives_that_were_stored_in_another_order_are_put_in_the_present_one():
+    def named(order):
+        return mj.BlackBoxProblem(
+            lambda x: mj.Evaluation({"a": x[0], "b": 9 - x[0]}), 0, 1, objective_names=order
+        )
+
+    earlier = [
+        mj.minimize(named(order), **RUN | {"seeds": [seed]})
+        for seed, order in enumerate((["a", "b"], ["b", "a"]))
+    ]
+    result = mj.minimize(named(["a", "b"]), **RUN, earlier=earlier)
+    np.testing.assert_array_equal(result.log.values[:, 0], result.log.x[:, 0])
+
+
+def test_the_call_that_reads_a_table_is_at_a_new_point_and_is_counted():
+    table = mj.minimize(wing_problem(), **RUN).to_dataframe("evaluations")
+    result = mj.minimize(wing_problem(), **RUN | {"evaluations": 8}, earlier=table.assign(stress=1))
+    assert result.log.calls == 1 and result.log.x[-1, 0] not in table.span.to_numpy()
+    assert result.log.x[-1].tolist() in result.info["settings"]["initial"]
+
+
 def test_the_command_takes_earlier_results(tmp_path, monkeypatch):
     monkeypatch.setattr("mocboa_jax.cli.runtime.start", lambda _: None)
     source = "import mocboa_jax as mj\np = mj.BlackBoxProblem(lambda x: [x[0], 1 - x[0]], 0, 1)"

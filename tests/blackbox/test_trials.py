@@ -6,7 +6,7 @@ import pickle
 import random
 import signal
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -386,3 +386,63 @@ def test_a_black_box_says_how_many_calls_its_defaults_make():
         pytest.raises(KeyboardInterrupt),
     ):
         mj.minimize(mj.BlackBoxProblem(stop, **BOX))
+
+
+@pytest.mark.parametrize("saves", [False, True])
+def test_rounds_that_wholly_fail_do_not_fix_the_number_of_objectives(saves, tmp_path):
+    optimizer = mj.Optimizer(SPACE, **RUN, checkpoint=tmp_path)
+    for _ in range(2):
+        for trial in optimizer.suggest(99):
+            optimizer.observe(trial.id, None)
+    while not optimizer.done:
+        for trial in optimizer.suggest(9):
+            optimizer = mj.Optimizer(SPACE, **RUN, checkpoint=tmp_path) if saves else optimizer
+            optimizer.observe(trial.id, beam(trial.x))
+    result, front = optimizer.result(), optimizer.result().front(seed=0)
+    assert result.failures.tolist() == [[16, 16]] and result.evaluations.tolist() == [[100, 100]]
+    np.testing.assert_array_equal(np.hstack([front.f, front.g]), np.hstack(beam(front.x)[:2]))
+
+
+def test_a_maximised_name_finds_its_objective_after_a_round_of_failures():
+    optimizer = mj.Optimizer(
+        mj.Space(0, 1, maximize=["gain"]), "moead", seeds=1, population=4, evaluations=12
+    )
+    for trial in optimizer.suggest(4):
+        optimizer.observe(trial.id, None)
+    while not optimizer.done:
+        x = optimizer.ask()[:, 0]
+        optimizer.tell({"cost": 0 * x, "gain": x})
+    assert optimizer.result().front().x.item() == optimizer.result().log.x[4:].max()
+
+
+def test_a_lone_nan_fails_a_whole_batch_and_the_search_goes_on():
+    batches = []
+    result = solve(lambda x: batches.append(x) or (np.nan if len(batches) in (1, 4) else beam(x)), batch=True)
+    assert result.failures.sum() == 32 and result.feasible.all()
+
+
+def test_rounded_points_on_a_log_scale_are_not_mistaken_for_each_other():
+    space = mj.Space(variables={"gap": mj.Real(1e-6, 1, log=True)})
+    gaps = [1e-5, 1e-3, 0.123456, 0.87654]
+    optimizer = mj.Optimizer(space, "moead", seeds=1, population=4, evaluations=4, initial=np.c_[gaps])
+    optimizer.ask()
+    optimizer.tell(pandas.DataFrame({"gap": [1e-3, 1e-5, 0.12, 0.88], "f1": [1, 0, 2, 3], "f2": 0}))
+    assert optimizer.result().log.values[:, 0].tolist() == [0, 1, 2, 3]
+
+
+def test_an_answer_of_the_wrong_shape_does_not_lose_those_that_came_with_it(tmp_path):
+    class AtOnce(Executor):
+        def submit(self, function, *arguments):
+            (future := Future()).set_result(function(*arguments))
+            return future
+
+    calls = []
+
+    def once_wrong(x):
+        calls.append(x)
+        return [1.0] if len(calls) == 3 else beam(x)
+
+    with pytest.raises(mj.InputError, match="as before"):
+        solve(once_wrong, {"checkpoint": tmp_path}, workers=AtOnce(), version="1")
+    solve(once_wrong, {"checkpoint": tmp_path}, version="1")
+    assert len(calls) == 201

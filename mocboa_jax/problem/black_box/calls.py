@@ -29,7 +29,6 @@ class Answer(NamedTuple):
     number: int
     reply: Reply
     seconds: float  # that the function took; NaN if that is not known
-    began: float  # on this process's `time.monotonic`; infinite for a call that ran alone
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,8 @@ class Call:
             return Failure(first_line(error) + _origin(error), error)
         if returned is None:
             return Failure(f"{self.name} returned None")
+        if self.batch and isinstance(returned, float) and np.isnan(returned):  # one NaN for all its points
+            returned = np.full(len(points), np.nan)
         return as_tables(
             returned, f"{self.name} returns", len(points) if self.batch else None, self.objective_names
         )
