@@ -34,8 +34,11 @@ def no_loops_from_disk(monkeypatch):
 
 
 @pytest.fixture
-def unoptimised(monkeypatch):
+def unoptimised(monkeypatch, request):
     """For tests of tiny runs, whose time is all compiling: that takes a third as long without optimising."""
+    if "mocboa-surrogate" in request.node.name:  # its runs would take fifteen times as long
+        yield
+        return
     monkeypatch.setitem(compiler._CPU_OPTIONS, "xla_backend_optimization_level", 0)
     for cache in OWN_CACHES:
         monkeypatch.setattr(*cache)

@@ -18,6 +18,7 @@ from mocboa_jax.algorithms.settings import is_traced, setting_fields
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
 SEVERAL_OBJECTIVES = [name for name in ALGORITHMS if name != "cboa"]
+SURROGATE = "mocboa-surrogate"
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 
 # Each row holds the factors of 1, a, b and a².
@@ -43,8 +44,12 @@ def problem_for(name, lower=(0, 0), upper=(2, 1), integer=(), maximize=(), **cha
     return mj.Problem(polynomials, lower, upper, data=data, integer=integer, maximize=maximize)
 
 
+def budget_of(name, usual=2000):
+    return 36 if name == SURROGATE else usual
+
+
 def run(name, options=None, **problem):
-    budget = {"seeds": 1, "population": 20, "evaluations": 2000} | (options or {})
+    budget = {"seeds": 1, "population": 20, "evaluations": budget_of(name)} | (options or {})
     return mj.minimize(problem_for(name, **problem), name, **budget)
 
 
@@ -63,9 +68,10 @@ def test_a_failed_evaluation_ranks_last_though_its_other_objective_is_best(name)
 def test_with_every_evaluation_nan_the_front_is_empty_and_says_why(name):
     with pytest.warns(UserWarning, match="every evaluation of polynomials gave NaN"):
         result = run(name, f_fails_below=9)
-    assert (result.failures == 2000).all() and not result.feasible.any() and not result.hypervolume.any()
+    budget = budget_of(name)
+    assert (result.failures == budget).all() and not result.feasible.any() and not result.hypervolume.any()
     assert all(
-        not len(front) and "all 2,000 evaluations failed" in front.why_empty for front in fronts(result)
+        not len(front) and f"all {budget:,} evaluations failed" in front.why_empty for front in fronts(result)
     )
 
 
@@ -96,7 +102,7 @@ def test_three_distinct_points_are_a_front_of_three(name):
         assert front.f.tolist() == [[0, 2], [1, 1], [2, 0]]
 
 
-@every_algorithm
+@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != SURROGATE])  # it repeats no point
 def test_the_ends_of_an_integer_are_drawn_as_often_as_its_middle(name):
     optimizer = mj.Optimizer(mj.Space([0], [2], integer=[0]), name, seeds=300, population=100)
     values, counts = np.unique(optimizer.ask()[:30_000], return_counts=True)
@@ -123,7 +129,7 @@ def test_nothing_feasible_is_no_error_and_offers_the_least_violation(name):
 @every_algorithm
 @pytest.mark.parametrize(("h", "violation"), [(5e-5, 0), (-5e-5, 0), (-3e-4, 2e-4)])
 def test_an_equality_holds_within_its_tolerance(name, h, violation):
-    result = run(name, {"evaluations": 100}, h=[h, 0, 0, 0])
+    result = run(name, {"evaluations": budget_of(name, 100)}, h=[h, 0, 0, 0])
     np.testing.assert_allclose(result.least_violation, violation, rtol=1e-12)
     assert (result.feasible == (violation == 0)).all()
 
@@ -131,8 +137,9 @@ def test_an_equality_holds_within_its_tolerance(name, h, violation):
 @every_algorithm
 def test_a_warm_start_is_in_the_first_population(name):
     point = [0.123456789, 1.0]
-    optimizer = mj.Optimizer(mj.Space([0, 0], [1, 1]), name, seeds=2, population=8, initial=[point])
-    assert all(point in first.tolist() for first in optimizer.ask().reshape(-1, 8, 2))
+    if name != SURROGATE:  # which hands out its first sample a point at a time
+        optimizer = mj.Optimizer(mj.Space([0, 0], [1, 1]), name, seeds=2, population=8, initial=[point])
+        assert all(point in first.tolist() for first in optimizer.ask().reshape(-1, 8, 2))
     result = run(name, {"initial": [point], "evaluations": 20}, h=[-point[0], 1, 0, 0])
     assert all(front.x.tolist() == [point] for front in fronts(result))
 
@@ -165,15 +172,16 @@ def test_a_run_tells_one_from_one_and_a_ten_billionth(name):
 @every_algorithm
 def test_other_seeds_settings_and_budgets_compile_nothing(name, caplog):
     problem = problem_for(name)
-    mj.minimize(problem, name, seeds=1, population=20, evaluations=100)
+    mj.minimize(problem, name, seeds=1, population=20, evaluations=budget_of(name, 100))
+    other = budget_of(name, 330) + 3
     floats = [key for key, field in setting_fields(ALGORITHMS[name]()).items() if is_traced(field)]
-    options = {"seeds": [41], "evaluations": 333, "epsilon" if "epsilon" in floats else floats[0]: 0.25}
+    options = {"seeds": [41], "evaluations": other, "epsilon" if "epsilon" in floats else floats[0]: 0.25}
     with jax.log_compiles():
         result = mj.minimize(problem, name, population=20, **options)
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(0)
         assert "Compiling" in caplog.text
-    assert (result.evaluations == 333).all()
+    assert (result.evaluations == other).all()
 
 
 def plain_python(x):

@@ -6,6 +6,7 @@ from .cboa import Cboa
 from .ccmo import Ccmo
 from .mocboa import Mocboa
 from .mocboa_plus.algorithm import MocboaPlus
+from .mocboa_surrogate.algorithm import MocboaSurrogate
 from .moead import Moead
 from .mogsk import Mogsk
 from .nsga2 import Nsga2
@@ -14,7 +15,8 @@ from .spea2 import Spea2
 from .wrappers import Archived, with_repair
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (Mocboa, MocboaPlus, Nsga2, Nsga3, Spea2, Ccmo, Moead, Mogsk, Cboa)
+    kind.name: kind
+    for kind in (Mocboa, MocboaPlus, MocboaSurrogate, Nsga2, Nsga3, Spea2, Ccmo, Moead, Mogsk, Cboa)
 }
 
 

@@ -42,9 +42,13 @@ def problem_for(name, smooth=1.0, least_depth=2.0, fails_past=9.0):
     )
 
 
+def budget_of(name):
+    return 40 if name == "mocboa-surrogate" else BUDGET
+
+
 def run(name, problem, **options):
     return mj.minimize(
-        problem, name, **{"seeds": SEEDS, "population": POPULATION, "evaluations": BUDGET} | options
+        problem, name, **{"seeds": SEEDS, "population": POPULATION, "evaluations": budget_of(name)} | options
     )
 
 
@@ -70,7 +74,7 @@ def test_the_front_is_sound_and_the_budget_is_spent_exactly(name):
     problem = problem_for(name)
     result = run(name, problem)
     check_fronts(problem, result)
-    assert (result.evaluations == BUDGET).all()
+    assert (result.evaluations == budget_of(name)).all()
     assert not result.failures.any()
 
 
@@ -79,7 +83,7 @@ def test_the_search_improves_on_its_first_population(name):
         f = run(name, problem_for(name), evaluations=evaluations).f[0]
         return np.array([volume_below(points, [20] * f.shape[-1]) for points in f])
 
-    assert (volumes(BUDGET) > volumes(POPULATION)).all()
+    assert (volumes(budget_of(name)) > volumes(POPULATION)).all()
 
 
 def test_a_budget_of_one_population_returns_the_best_of_it(name):
@@ -128,10 +132,11 @@ def test_float32_with_the_smallest_odd_population_and_an_archive_of_another_size
         name, problem, dtype="float32", population=ALGORITHMS[name].minimum_population | 1, archive=12
     )
     check_fronts(problem, result, tolerance=1e-5)
-    assert result.x.shape[2] == 12 and (result.evaluations == BUDGET).all()
+    assert result.x.shape[2] == 12 and (result.evaluations == budget_of(name)).all()
 
 
 def test_a_population_below_the_minimum_is_refused(name):
     least = ALGORITHMS[name].minimum_population
-    with pytest.raises(mj.InputError, match=f"{name} needs a population of at least {least}"):
+    message = f"{name} needs a population of at least {least}" if least > 1 else "population .* from 1 to"
+    with pytest.raises(mj.InputError, match=message):
         run(name, problem_for(name), population=least - 1)

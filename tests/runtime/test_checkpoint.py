@@ -52,17 +52,19 @@ for name in sys.argv[2:]:
 def test_four_three_and_three_iterations_in_fresh_processes_are_ten(tmp_path, monkeypatch):
     monkeypatch.setenv("MOCBOA_CACHE", str(tmp_path / "unoptimised"))
 
+    names = [name for name in ALGORITHMS if name != "mocboa-surrogate"]  # its own tests resume it
+
     def run(folder, iterations):
         folder.mkdir(exist_ok=True)
         subprocess.run(
-            [sys.executable, "-c", STOPPING_EARLY, str(iterations), *ALGORITHMS], cwd=folder, check=True
+            [sys.executable, "-c", STOPPING_EARLY, str(iterations), *names], cwd=folder, check=True
         )
         return sorted(path.name for path in folder.glob("*.npz"))
 
     finished = run(tmp_path / "unbroken", 100)
     # The first population is an iteration of its own.
     assert [run(tmp_path / "pieces", count) for count in (1 + 4, 3, 3)] == [[], [], finished]
-    assert len(finished) == len(ALGORITHMS)
+    assert len(finished) == len(names)
     for name in finished:
         assert_same_runs(mj.load(tmp_path / "unbroken" / name), mj.load(tmp_path / "pieces" / name))
 

@@ -56,7 +56,7 @@ def test_the_device_chooses_the_default_precision(platform, given, dtype, monkey
 
 
 def exported(problem, algorithm, platform, dtype, **keywords):
-    plan = make_plan(problem, algorithm, dtype=dtype, **keywords)
+    plan = make_plan(problem, algorithm, dtype=dtype, seeds=10, **keywords)
     spec, inputs = plan.spec, plan.inputs(np.arange(10))
     with jax.enable_x64(dtype == "float64"):
         advance = jax.jit(functools.partial(compiler.advance_batch, spec))

@@ -70,7 +70,10 @@ class MocboaSurrogate(SteadyState):
     def tell(self, state: State, trials: Population, task: Task) -> State:
         inside = is_inside(trials.x, task)
         x = jnp.where(inside[:, None], rounded(trials.x, task), trials.x)
-        archive = update_archive(state.archive, trials._replace(x=x, constraints=None).only(inside))
+        # Members come first, so the rows past the capacity are empty and need no comparing.
+        used = jax.tree.map(lambda field: field[: task.capacity], state.archive)
+        used = update_archive(used, trials._replace(x=x, constraints=None).only(inside))
+        archive = jax.tree.map(lambda old, new: old.at[: len(new)].set(new), state.archive, used)
         constraints = state.points.constraints if trials.constraints is None else trials.constraints
         row = trials._replace(x=x, constraints=constraints)
         points = jax.tree.map(lambda old, new: old.at[state.count].set(new[0]), state.points, row)
