@@ -103,7 +103,7 @@ def _features(hyper: Hyperparameters, x: Array, unordered: tuple[int, ...]) -> A
 
 def _kernel(hyper: Hyperparameters, a: Array, b: Array, unordered: tuple[int, ...]) -> tuple[Array, Array]:
     """The covariances between two sets of features, and the variances of the first."""
-    labels, shared, own = np.array(unordered, int), 0.0, 0.0
+    labels, (shared, own) = np.array(unordered, int), jnp.zeros(2, a.dtype)
     if unordered:  # the inner product of one-hot codes
         weight = jnp.exp(2 * hyper.inverse_length[labels]) / 2
         shared = jnp.where(a[:, None, labels] == b[None, :, labels], weight[None, None, :], 0).sum(-1)

@@ -35,7 +35,7 @@ class State(NamedTuple):
     """Every point told, in order; the best of those inside the box; and each output's hyperparameters."""
 
     points: Population
-    count: Array
+    size: Array  # the number told
     archive: Population
     training: Training
 
@@ -76,8 +76,8 @@ class MocboaSurrogate(SteadyState):
         archive = jax.tree.map(lambda old, new: old.at[: len(new)].set(new), state.archive, used)
         constraints = state.points.constraints if trials.constraints is None else trials.constraints
         row = trials._replace(x=x, constraints=constraints)
-        points = jax.tree.map(lambda old, new: old.at[state.count].set(new[0]), state.points, row)
-        count = state.count + 1
+        points = jax.tree.map(lambda old, new: old.at[state.size].set(new[0]), state.points, row)
+        count = state.size + 1
         return State(points, count, archive, _trained(state.training, points, count, task))
 
     def front(self, state: State) -> Population:
@@ -138,13 +138,13 @@ class MocboaSurrogate(SteadyState):
         """The processes, conditioned on at most `model_points` of the told and awaited rows."""
         rows = jnp.arange(min(self.model_points, task.capacity))
         if task.capacity > self.model_points:
-            is_latest = told & (jnp.arange(len(told)) >= state.count - _LATEST)
+            is_latest = told & (jnp.arange(len(told)) >= state.size - _LATEST)
             is_kept = is_latest | (awaited & (jnp.cumsum(awaited) <= self.model_points // 4))
             rows = _spread_rows(inputs, jnp.where(on_front, 4.0, told), is_kept, self.model_points)
         values, counts = _outputs(points.take(rows))
         unordered = task.kinds.unordered
         posteriors = jax.lax.map(
-            lambda one: condition(one[0], inputs[rows], *one[1:], awaited[rows], unordered),
+            lambda one: condition(one[0], inputs[rows], one[1], one[2], awaited[rows], unordered),
             (jax.vmap(Training.best)(state.training), values, counts & told[rows][None, :]),
         )
         objectives, inequalities, equalities = task.sizes
@@ -165,6 +165,7 @@ def _outputs(points: Population) -> tuple[Array, Array]:
 
     The last output marks a failure, and crosses 0 nearer to the calls that succeeded.
     """
+    assert points.constraints is not None
     has_values = points.violation < _WITHOUT_VALUES
     values = jnp.column_stack([points.f, points.constraints, jnp.where(has_values, -1, 2)]).T
     exists = (has_values[None, :] & jnp.isfinite(values)).at[-1].set(True)
@@ -177,10 +178,10 @@ def _rows(state: State, task: Task) -> tuple[Population, Array, Array]:
         jax.tree.map(lambda field: field[: task.capacity], state.points),
         jnp.arange(task.capacity),
     )
-    told = place < state.count
+    told = place < state.size
     if task.pending is None:
         return points, told, jnp.zeros_like(told)
-    awaited = ~told & (place < state.count + task.pending.wanted.sum())
+    awaited = ~told & (place < state.size + task.pending.wanted.sum())
     x = rounded(task.pending.x, task)[_pending_rows(state, task)]
     return points._replace(x=jnp.where(awaited[:, None], x, points.x)), told, awaited
 
@@ -188,7 +189,7 @@ def _rows(state: State, task: Task) -> tuple[Population, Array, Array]:
 def _pending_rows(state: State, task: Task) -> Array:
     """For each awaited row of `_rows`, its row in `task.pending`."""
     assert task.pending is not None
-    return jnp.searchsorted(jnp.cumsum(task.pending.wanted), jnp.arange(task.capacity) - state.count + 1)
+    return jnp.searchsorted(jnp.cumsum(task.pending.wanted), jnp.arange(task.capacity) - state.size + 1)
 
 
 def _trained(training: Training, points: Population, count: Array, task: Task) -> Training:
@@ -204,7 +205,7 @@ def _trained(training: Training, points: Population, count: Array, task: Task) -
     sample = points.take(rows)
     inputs, (values, exists) = Scaling.around(points.x, told, task).inputs(sample.x, task), _outputs(sample)
     return jax.lax.map(
-        lambda one: train(one[0], inputs, *one[1:], task.kinds.unordered),
+        lambda one: train(one[0], inputs, one[1], one[2], task.kinds.unordered),
         (training, values, exists & told[rows][None, :]),
     )
 

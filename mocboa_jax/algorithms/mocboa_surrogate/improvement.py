@@ -91,7 +91,7 @@ def _sides(boxes: Boxes, centre: Array, scale: Array) -> list[Array]:
 @jax.custom_jvp
 def expected_improvement(boxes: Boxes, centre: Array, scale: Array) -> Array:
     """The expected gain in hypervolume of each point. `centre` and `scale` are (objectives, points)."""
-    return jnp.maximum(math.prod(_sides(boxes, centre, scale)).sum(0), 0)
+    return jnp.maximum(jnp.sum(math.prod(_sides(boxes, centre, scale)), 0), 0)
 
 
 @expected_improvement.defjvp
@@ -105,4 +105,5 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         jnp.stack([(slope * rest).sum(0) for slope, rest in zip(linear(*direction), others, strict=True)])
         for direction in ((one, zero), (zero, one))
     )
-    return jnp.maximum(math.prod(sides).sum(0), 0), (by_centre * tangents[1] + by_scale * tangents[2]).sum(0)
+    gain = jnp.maximum(jnp.sum(math.prod(sides), 0), 0)
+    return gain, (by_centre * tangents[1] + by_scale * tangents[2]).sum(0)

@@ -1,5 +1,7 @@
 """The search on the models: breeding from the front, and then a climb from the best of the offspring."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +25,7 @@ def search(
     """Points that the search met, and the logarithm of each one's worth. It starts from the `elite`."""
     breeding, climbing = jax.random.split(key)
     x, worth, promise = _evolve(acquisition, scaling, elite, seen, breeding, task)
-    # Half of the climbers start where a slight violation hides a large gain, and two start far afield.
+    # Some climbers start where a slight violation hides a large gain, and two start far afield.
     afield = jax.lax.top_k(promise[: _OFFSPRING // 4], 2)[1]
     best = [jax.lax.top_k(score, _CLIMBERS // 2 - 1)[1] for score in (worth, promise)]
     ends, end_worth = _climb(acquisition, scaling, x[jnp.concatenate([*best, afield])], climbing, task)
@@ -89,8 +91,8 @@ def _climb(
     margin = jnp.where(is_two_sided, 0, 3 * draws.astype(x.dtype))  # in deviations; the worth decides
     climbable = np.ones((1, x.shape[1]), bool)
     climbable[:, list(task.kinds.unordered)] = False
-    for start, size in task.kinds.permutations:
-        climbable[:, start : start + size] = False
+    for first, size in task.kinds.permutations:
+        climbable[:, first : first + size] = False
     # An equality is aimed at the middle of its band.
     highest = jnp.where(is_two_sided, (models.lowest + models.highest) / 2, models.highest)
     lowest = jnp.where(is_two_sided, highest, -jnp.inf)
@@ -129,7 +131,7 @@ def _climb(
         x = jnp.clip(x + move * reach, task.lower[None, :], task.upper[None, :])
         return (x, jnp.minimum(limit, 0.3), move, best, best_worth), None
 
-    start = x, jnp.full_like(x, 0.04), jnp.zeros_like(x), x, jnp.full(len(x), -jnp.inf, x.dtype)
+    start: Any = x, jnp.full_like(x, 0.04), jnp.zeros_like(x), x, jnp.full(len(x), -jnp.inf, x.dtype)
     return jax.lax.scan(step, start, jnp.arange(_STEPS))[0][3:]
 
 
@@ -158,4 +160,4 @@ def _project(target: Array, down: Array, up: Array, slopes: Array, least: Array,
         return (multipliers, multipliers + inertia * (multipliers - last)), None
 
     inertias = np.arange(_PROJECTION_STEPS) / (np.arange(_PROJECTION_STEPS) + 3)
-    return move_at(jax.lax.scan(step, (jnp.zeros_like(norm),) * 2, inertias.astype(target.dtype))[0][0])
+    return move_at(jax.lax.scan(step, (jnp.zeros_like(norm),) * 2, jnp.asarray(inertias, target.dtype))[0][0])
