@@ -1,4 +1,6 @@
 import functools
+import gc
+import os
 
 import jax
 import pytest
@@ -6,6 +8,15 @@ import pytest
 from mocboa_jax.arrays.platforms import compiling_for
 from mocboa_jax.blackbox import cheap, rounds
 from mocboa_jax.runtime import compiler, constraint_values, program_cache
+
+# Most of the tests' time is tracing and compiling, for programs that then run for milliseconds.
+gc.set_threshold(100_000, 20, 20)
+if jax.__version_info__ < (
+    0,
+    11,
+):  # a later XLA would abort on the first; the library's own loops ask for it too
+    flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+    os.environ["XLA_FLAGS"] = f"{flags} {os.environ.get('XLA_FLAGS', '')}".strip()
 
 # Programs that are not optimised round differently, so no other test may be handed one.
 OWN_CACHES = [

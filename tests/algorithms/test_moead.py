@@ -9,6 +9,8 @@ from mocboa_jax.operators.weights import subproblems
 from mocboa_jax.problem.evaluation import Sizes
 from mocboa_jax.problem.population import Population
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 AGENTS = 13
 
 

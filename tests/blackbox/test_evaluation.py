@@ -7,6 +7,8 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def logged(function, log, interrupts=()):
     def call(x):

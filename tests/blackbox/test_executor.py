@@ -9,6 +9,8 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def test_threads_share_a_function_that_cannot_be_pickled_and_stay_open():
     lock = threading.Lock()

@@ -12,9 +12,7 @@ from small_runs import assert_same_runs
 import mocboa_jax as mj
 from mocboa_jax.blackbox import log
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*the mesh broke")
+pytestmark = [pytest.mark.usefixtures("unoptimised"), pytest.mark.filterwarnings("ignore:.*the mesh broke")]
 
 
 def noting(function, calls):

@@ -8,6 +8,8 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 

@@ -168,8 +168,8 @@ def test_sigterm_to_a_black_box_and_its_workers_is_no_failed_evaluation(tmp_path
     process.terminate()
     process.communicate(timeout=200)
     assert process.returncode == 143
-    with np.load(next((tmp_path / "out" / "checkpoint").glob("chunk-*"))) as saved:
-        assert saved["given"].sum() == 3
+    with np.load(tmp_path / "out" / "checkpoint" / "calls-000000.npz") as saved:
+        assert len(saved["log.values"]) == 3 and np.isfinite(saved["log.values"]).all()
 
 
 @pytest.mark.parametrize(

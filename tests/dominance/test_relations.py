@@ -9,6 +9,8 @@ from mocboa_jax import dominance
 from mocboa_jax.arrays.loops import switch
 from mocboa_jax.dominance.relation import Candidates
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 each_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
 # No multiple or power of these falls on the lattice below, where rounding would choose the box.
 EPSILONS = np.resize([0.01371, 0.04713, 0.11317, 0.29131], SETS)

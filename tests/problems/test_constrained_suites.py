@@ -15,6 +15,8 @@ from scipy.spatial import KDTree
 import mocboa_jax as mj
 from mocboa_jax.indicators.scores import competition_hv, relative_hv
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 REFERENCE = json.loads(Path(__file__).with_name("constrained_reference.json").read_text(encoding="utf-8"))
 SCALABLE = [problem.name for problem in (*constrained_dtlz.PROBLEMS, *wfg.PROBLEMS)]
 

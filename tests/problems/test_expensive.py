@@ -11,6 +11,8 @@ from point_sets import quickly
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 REFERENCE = json.loads(Path(__file__).with_name("expensive_reference.json").read_text(encoding="utf-8"))
 
 

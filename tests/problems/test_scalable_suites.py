@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 ZDT = ["zdt1", "zdt2", "zdt3", "zdt4", "zdt6"]
 DTLZ = [f"dtlz{number}" for number in range(1, 8)]
 SINGLE = ["sphere", "rosenbrock", "rastrigin", "ackley", "griewank"]

@@ -12,6 +12,8 @@ from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 SAMPLES = Path(__file__).parents[1] / "samples"
 NAMES = {"variable_names": ["a", "b", "=c"], "objective_names": ["<b>near", "far"]}
 
@@ -48,7 +50,7 @@ def test_damaged_foreign_newer_and_pickled_files_are_refused(result, tmp_path):
             mj.load(path)
     pickled = io.BytesIO()
     np.save(pickled, np.array([{}]), allow_pickle=True)
-    for version, message in ((3, "upgrade mocboa-jax"), (1, "not a plain array")):
+    for version, message in ((4, "upgrade mocboa-jax"), (1, "not a plain array")):
         with zipfile.ZipFile(path, "w") as archive:
             archive.writestr("header.json", json.dumps({"format": "mocboa-jax result", "version": version}))
             archive.writestr("x.npy", pickled.getvalue())

@@ -4,6 +4,8 @@ import pytest
 
 import mocboa_jax as mj
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def two_bowls(x):
     return [(x[0] - 1) ** 2, (x[0] + 1) ** 2]

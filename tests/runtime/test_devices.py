@@ -51,7 +51,7 @@ def test_an_option_that_this_xla_lacks_is_dropped_and_the_others_stay(monkeypatc
     [("gpu", None, "float64"), ("tpu", None, "float32"), ("tpu", "float64", "float64")],
 )
 def test_the_device_chooses_the_default_precision(platform, given, dtype, monkeypatch):
-    monkeypatch.setattr(jax, "local_devices", lambda: [SimpleNamespace(platform=platform)])
+    monkeypatch.setattr(jax, "local_devices", lambda **_: [SimpleNamespace(platform=platform)])
     assert make_plan(problem, dtype=given).describe()["dtype"] == dtype
 
 

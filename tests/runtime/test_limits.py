@@ -18,6 +18,8 @@ from mocboa_jax.core import stopping as limits
 from mocboa_jax.core.plan import make_plan
 from mocboa_jax.runtime import checkpoint, chunks, driver
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 DAY = 86_400
 BEAM = mj.Problem(beam, **BOX)
 
