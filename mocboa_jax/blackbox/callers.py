@@ -45,8 +45,8 @@ class Caller:
     def submit(self, number: int, points: np.ndarray) -> None:
         self._next = number, points
 
-    def wait(self) -> list[Answer]:
-        """The answers that have arrived, after waiting a moment for one."""
+    def wait(self, seconds: float = _POLL_SECONDS) -> list[Answer]:
+        """The answers that have arrived, after waiting up to `seconds` for one."""
         number, points = self._next
         with users_code():
             return [Answer(number, *self._call.timed(points))]
@@ -125,15 +125,15 @@ class Workers(Caller):
         busy = {job.worker for job in self._running.values()}
         self._start(_Job(number, points, next(one for one in range(self.size) if one not in busy), math.inf))
 
-    def wait(self) -> list[Answer]:
+    def wait(self, seconds: float = _POLL_SECONDS) -> list[Answer]:
         import loky  # here and below, as it would slow every start
 
         due = min(job.began for job in self._running.values()) + self._timeout - time.monotonic()
-        wait(self._running, min(max(due, 0), _POLL_SECONDS), FIRST_COMPLETED)
+        wait(self._running, min(max(due, 0), seconds), FIRST_COMPLETED)
         answers = []
         for future, job in list(self._running.items()):
-            seconds = max(time.monotonic() - job.began, 0)
-            if not future.done() and seconds < self._timeout:
+            taken = max(time.monotonic() - job.began, 0)
+            if not future.done() and taken < self._timeout:
                 continue
             del self._running[future]
             try:
@@ -143,7 +143,7 @@ class Workers(Caller):
                 late = Failure(f"the call took over {self._timeout:g} seconds, and was ended")
                 outcome = (
                     late if isinstance(error, TimeoutError) else Failure("the worker process died", error),
-                    seconds,
+                    taken,
                 )
             if outcome:
                 answers.append(Answer(job.number, outcome[0], outcome[1]))
@@ -255,9 +255,9 @@ class _OnExecutor(Caller):
         self._running[number] = future
         future.add_done_callback(lambda _: self._arrived.put(number))
 
-    def wait(self) -> list[Answer]:
+    def wait(self, seconds: float = _POLL_SECONDS) -> list[Answer]:
         try:
-            numbers = [self._arrived.get(timeout=_POLL_SECONDS)]
+            numbers = [self._arrived.get(timeout=seconds)]
         except queue.Empty:
             return []
         numbers += [self._arrived.get() for _ in range(self._arrived.qsize())]

@@ -27,6 +27,8 @@ from .callers import Caller, caller_of
 from .driver import Driver
 
 _FEWEST_FAILURES = 20  # before a function counts as broken, where the first sample is smaller than this
+_SLOW = 0.5  # seconds of a call
+_SAMPLED = 0.2  # the share of the budget up to which the first sample may grow while compiling goes on
 
 
 def run_black_box(
@@ -82,6 +84,8 @@ class _Loop:
         self._save_every, self._saved = 0 if self._plan.is_steady_state else save_every, -math.inf
         self._queued: deque[dict[int, np.ndarray]] = deque()  # the trials of each call that is still to begin
         self._under_way: dict[int, dict[int, np.ndarray]] = {}  # by the first id of each call
+        self._size: float = 1  # the most calls to have under way
+        self._is_halted = False  # by the callback
         self._arrived: deque[Answer] = deque()
         self._slowest = 0.0  # seconds of a call
         # The first exception is that of the lowest id, whatever the order of the answers.
@@ -91,12 +95,12 @@ class _Loop:
         driver.handed_out.clear()  # whoever had them is gone
 
     def run(self, bar: Any, callback: Callable[[Result], Any] | None) -> None:
-        driver, caller, is_halted = self._driver, self._caller, False
+        driver, caller = self._driver, self._caller
         shown = driver.rounds.iteration
         while True:
             if (
                 callback
-                and not is_halted
+                and not self._is_halted
                 and (self._plan.is_steady_state or not (self._under_way or self._queued))
             ):
                 self._require_a_success()
@@ -106,20 +110,16 @@ class _Loop:
                         driver.waiting()  # passes over the steps that need no call
                     shown, so_far = driver.rounds.iteration, driver.result()
                     with users_code():
-                        is_halted = says_stop(callback(so_far))
-            if is_halted or driver.is_late:
+                        self._is_halted = says_stop(callback(so_far))
+            has_new = False
+            if self._is_halted or driver.is_late:
                 self._under_way = {n: call for n, call in self._under_way.items() if not caller.cancel(n)}
             else:
-                self._begin_calls()
+                has_new = self._begin_calls()
             if self._under_way:
-                self._arrived.extend(caller.wait())
-                while self._arrived:
-                    self._record(self._arrived.popleft())
-                # Another call may take as long as the slowest so far, and no save is made during it.
-                if time.monotonic() + self._slowest - self._saved >= self._save_every:
-                    self._save()
+                self._take_in(caller.wait(0) if has_new else caller.wait())
                 show_share(bar, max(self._share(), bar.n))
-            elif is_halted or driver.done:
+            elif self._is_halted or driver.done:
                 return show_share(bar, 1)
             elif driver.is_late:
                 self._queued.clear()
@@ -127,6 +127,7 @@ class _Loop:
 
     def finish(self) -> None:
         """Log the answers that had arrived before the loop was left, and save."""
+        self._driver.rounds.stop_working_aside()
         while self._arrived:
             with suppress(InputError):
                 self._record(self._arrived.popleft())
@@ -139,24 +140,49 @@ class _Loop:
             self._driver.save()
             self._saved = time.monotonic()
 
-    def _begin_calls(self) -> None:
-        driver, caller, is_steady = self._driver, self._caller, self._plan.is_steady_state
-        size = caller.size if is_steady or not caller.has_queue else math.inf
-        while len(self._under_way) < size and not driver.is_late:
-            if not self._queued and (is_steady or not self._under_way):
-                self._require_a_success()
-                trials = driver.waiting()
-                self._queued.extend(self._calls_for(trials))
-                driver.handed_out.update(trials)
-            if not self._queued:
-                return
+    def _take_in(self, answers: list[Answer]) -> None:
+        self._arrived.extend(answers)
+        while self._arrived:
+            self._record(self._arrived.popleft())
+        # Another call may take as long as the slowest so far, and no save is made during it.
+        if time.monotonic() + self._slowest - self._saved >= self._save_every:
+            self._save()
+
+    def _begin_calls(self) -> bool:
+        """Give idle workers their calls. Returns whether that took new trials, and so more may be needed."""
+        driver, is_steady = self._driver, self._plan.is_steady_state
+        self._size = self._caller.size if is_steady or not self._caller.has_queue else math.inf
+        # With several workers, a steady-state algorithm chooses one point ahead, so that none waits for it.
+        is_ahead = is_steady and self._size > 1 and driver.log.has_succeeded
+        if is_ahead:
+            driver.rounds.work_aside(meanwhile=self._serve_workers)
+        self._submit_queued()
+        is_idle = len(self._under_way) < self._size if is_steady else not self._under_way
+        if self._queued or not (is_idle or is_ahead):
+            return False
+        self._require_a_success()
+        if driver.rounds.is_compiling and self._under_way:  # slow calls are better spent on random points
+            has_grown = is_idle and self._slowest >= _SLOW and driver.rounds.sample_more(_SAMPLED)
+            trials = driver.waiting(0) if has_grown else {}
+        else:
+            trials = driver.waiting()
+        self._queued.extend(self._calls_for(trials))
+        driver.handed_out.update(trials)
+        self._submit_queued()
+        return bool(trials)
+
+    def _submit_queued(self) -> None:
+        while self._queued and len(self._under_way) < self._size and not self._driver.is_late:
             trials = self._queued.popleft()
             self._under_way[min(trials)] = trials
-            caller.submit(min(trials), np.array([*trials.values()]))
-        if is_steady and size > 1 and driver.log.sizes:
-            driver.rounds.compile_aside()
-            if not self._queued:  # choose the next point now, so that no worker has to wait for it
-                driver.waiting()
+            self._caller.submit(min(trials), np.array([*trials.values()]))
+
+    def _serve_workers(self) -> None:
+        """While a step is being taken, take in answers and hand out the point that was chosen ahead."""
+        if self._under_way and (answers := self._caller.wait(0)):
+            self._take_in(answers)
+        if not self._is_halted:
+            self._submit_queued()
 
     def _calls_for(self, trials: dict[int, np.ndarray]) -> list[dict[int, np.ndarray]]:
         ids = np.array([*trials], int)

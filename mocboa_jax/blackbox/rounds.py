@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import jax
@@ -35,6 +35,7 @@ from .earlier import Earlier
 from .log import TrialLog
 
 _STEPS_KEPT = 128
+_GLANCE_SECONDS = 0.005
 _PENDING_ROWS = 64  # at least; more pending points than this compile `ask` again
 
 
@@ -84,7 +85,7 @@ class Rounds:
         self._differences, self._box = Differences.of(plan.problem, plan.dtype), search_box(plan.problem)
         self._shape = plan.runs_per_lane, plan.lanes
         self._device = local_devices()[0]
-        self._compiling: Any = None
+        self._aside: tuple[ThreadPoolExecutor, Future, Callable[[], None]] | None = None
         self.state = RoundsState(None, Position(0), ())
         self.compile_seconds = 0.0
 
@@ -132,10 +133,8 @@ class Rounds:
         while plan.is_steady_state or not self.state.open:
             runs, position, others = self.state
             if plan.sizes is None:  # only failures so far, or no answer at all: go on sampling
-                spent = np.min(sum(one.charge.evaluations for one in others))
-                if spent >= plan.budget.evaluations or position.iteration > plan.budget.iterations:
+                if not self.sample_more(1.0):
                     return False
-                self._open_sampled(self._random_points(position.iteration), position.iteration)
             else:
                 runs = runs or self.start()
                 reserved = functools.reduce(_charged, (one.charge for one in others), runs.counters)
@@ -151,6 +150,15 @@ class Rounds:
                 return True
             self.close_answered()
         return False
+
+    def sample_more(self, share: float) -> bool:
+        """Add a round to a steady-state algorithm's first sample, unless it has this share of the budget."""
+        runs, (iteration, _, _), rounds = self.state
+        spent, budget = np.min(sum(one.charge.evaluations for one in rounds)), self.plan.budget
+        if runs or spent >= share * budget.evaluations or iteration > share * budget.iterations:
+            return False
+        self._open_sampled(self._random_points(iteration), iteration)
+        return True
 
     def close_answered(self, drop_open_trials: bool = False) -> None:
         """Close each round that has all its answers, or else all, with a refund for their open trials."""
@@ -182,25 +190,31 @@ class Rounds:
             )
         return runs._replace(counters=jax.device_get(runs.counters))
 
-    def compile_aside(self) -> None:
-        """Compile a steady-state algorithm's steps in another thread, while its sample is evaluated."""
+    def work_aside(self, meanwhile: Callable[[], None]) -> None:
+        """From now on, compile and take a steady-state algorithm's steps in another thread.
+
+        Compiling begins at once. While this thread waits for a step, it calls `meanwhile` again and again.
+        """
 
         def compile_all() -> None:
-            runs, x = self._run_step(_start, Position(0), None, is_aside=True), self._random_points(0)
-            sample = self._chosen_round(Position(0), x, known_row=-1)
-            steps: Any = [
-                (_tell, *self._trials(sample, sample.rows)),
-                (_conclude,),
-                (_ask, self._pending(())),
-            ]
+            runs = self._compiled(_start, Position(0), None)()
+            sample = self._chosen_round(Position(0), self._random_points(0), known_row=-1)
+            steps: Any = (_tell, *self._trials(sample, sample.rows)), (_conclude,), (_ask, self._pending(()))
             for step, *arrays in steps:
                 self._compiled(step, Position(0), runs, *arrays)
 
-        if self._compiling is None:
-            pool = ThreadPoolExecutor(1)
-            # An error shows when the step is needed.
-            self._compiling = pool.submit(for_another_thread(compile_all))
-            pool.shutdown(wait=False)
+        if self._aside is None:
+            thread = ThreadPoolExecutor(1)  # an error in it shows when the step is needed
+            self._aside = thread, thread.submit(for_another_thread(compile_all)), meanwhile
+
+    @property
+    def is_compiling(self) -> bool:
+        return self._aside is not None and not self._aside[1].done()
+
+    def stop_working_aside(self) -> None:
+        if self._aside:
+            self._aside[0].shutdown(wait=False, cancel_futures=True)
+        self._aside = None
 
     def _after(self, position: Position) -> Position:
         if position.is_jacobians:
@@ -368,24 +382,31 @@ class Rounds:
             return jax.device_put(self.plan.inputs(np.arange(self.plan.lanes)), self._device)
 
     def _compiled(self, step: Callable[..., Any], position: Position, *arrays: Any) -> Callable[[], Any]:
+        """The step on these arrays, ready to be taken."""
+        began, x64 = time.perf_counter(), self.plan.dtype == "float64"
         arguments = self._inputs, np.int32(position.iteration), np.int32(position.move), *arrays
         leaves, structure = jax.tree.flatten(arguments)
-        with computing(self.plan.dtype == "float64"):
+        with computing(x64):
             shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-            return functools.partial(
-                _compile(self.plan.spec, step, structure, shapes, self._device), *arguments
-            )
-
-    def _run_step(
-        self, step: Callable[..., Any], position: Position, *arrays: Any, is_aside: bool = False
-    ) -> Any:
-        began = time.perf_counter()
-        if self._compiling and not is_aside:
-            wait([self._compiling])
-        take = self._compiled(step, position, *arrays)
+            executable = _compile(self.plan.spec, step, structure, shapes, self._device)
         self.compile_seconds += time.perf_counter() - began
-        with computing(self.plan.dtype == "float64"):
-            return take()
+
+        def take() -> Any:
+            with computing(x64):
+                return executable(*arguments)
+
+        return take
+
+    def _run_step(self, step: Callable[..., Any], position: Position, *arrays: Any) -> Any:
+        if self._aside is None:
+            return self._compiled(step, position, *arrays)()
+        thread, _, meanwhile = self._aside
+        future = thread.submit(
+            for_another_thread(lambda: jax.block_until_ready(self._compiled(step, position, *arrays)()))
+        )
+        while not wait([future], _GLANCE_SECONDS).done:
+            meanwhile()
+        return future.result()
 
 
 def _charged(counters: Counters, charge: Counters) -> Counters:
