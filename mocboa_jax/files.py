@@ -57,6 +57,13 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def remove_scratch(folder: Path, pattern: str) -> None:
+    """Delete what `replacing` left of such files when its process was killed. Nobody may be writing them."""
+    for path in folder.glob(f".{pattern}.*.part"):
+        with suppress(OSError):
+            path.unlink()
+
+
 def spreadsheet_text(text: str) -> str:
     """A name for a CSV cell, which no spreadsheet will take for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text

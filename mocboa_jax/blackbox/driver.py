@@ -20,6 +20,7 @@ from ..core.kernel import Request
 from ..core.plan import Plan
 from ..core.stopping import Counters, Deadline, Ending, endings, reopened
 from ..errors import InputError, some
+from ..files import remove_scratch
 from ..problem.black_box.calls import Failure, Reply
 from ..problem.black_box.values import Tables, succeeded, violation_of, with_limits
 from ..problem.evaluation import Names, Sizes
@@ -78,7 +79,7 @@ class Driver:
         try:
             if self.checkpoint:
                 self.checkpoint.require_writable()
-                self.checkpoint.remove_leftovers()
+                remove_scratch(self.checkpoint.folder, "*.npz")
         except InputError:
             if not self.done:  # what has ended may be read from anywhere
                 raise

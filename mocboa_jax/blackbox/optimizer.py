@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..core.plan import make_plan
-from ..errors import InputError, whole_number
+from ..errors import InputError, counted, whole_number
 from ..problem.black_box.values import Tables, as_tables, succeeded
 from ..problem.evaluation import Evaluation
 from ..problem.space import Space
@@ -153,8 +153,8 @@ class Optimizer:
         driver = self._driver
         if self._asked is not None and self._asked.keys() & driver.unanswered().keys():
             raise InputError(
-                f"the last ask has no answer yet: tell the values of its {len(self._asked):,} points, "
-                "which `pending` holds"
+                f"the last ask has no answer yet: tell the values of its "
+                f"{counted(len(self._asked), 'point')}, which `pending` holds"
             )
         own = driver.handed_out - self._inherited
         trials = {

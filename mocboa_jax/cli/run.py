@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, counted
 from . import hosts, runtime
 from .picture import Painter
 from .values import PAIRS, by_name, distinct, seeds_of, value_of, words
@@ -85,7 +85,7 @@ def _run(arguments: argparse.Namespace, painter: Painter | None) -> int:
         plan = make_plan(problem, arguments.algorithm, **_keywords(arguments))
     if leads and not arguments.quiet:
         runs = len(plan.variant_details) * len(plan.seeds)
-        print(f"{problem.name}: compiling {runs:,} runs of {plan.algorithm.name}", file=sys.stderr)
+        print(f"{problem.name}: compiling {counted(runs, 'run')} of {plan.algorithm.name}", file=sys.stderr)
     checkpoint = folder and folder / run_files.CHECKPOINT
     with contextlib.ExitStack() as stack:
         with Hosts():

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import naming, replacing, spreadsheet_text
+from ..files import naming, remove_scratch, replacing, spreadsheet_text
 from ..results import tables
 from ..results.result import Result
 from .picture import Painter
@@ -40,6 +40,8 @@ def require_free(folder: Path, force: bool) -> None:
 
 def write_run(result: Result, folder: Path, painter: Painter) -> None:
     """Earlier files stay until all the new ones are whole."""
+    for name in _FILES:
+        remove_scratch(folder, name)
     with ExitStack() as stack:
         names = [name for name in reversed(_FILES) if name != _LOG or result.log]
         paths = {name: stack.enter_context(replacing(folder / name)) for name in names}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, counted, unknown_name
 from .benchmark import Benchmark
 from .evaluation import Names, by_labels, numbered
 from .limits import constraints_of
@@ -81,7 +81,8 @@ class Space:
         )
         if len(self.variable_names) != self.lower.size:
             raise InputError(
-                f"variable_names has {len(self.variable_names)} names for {self.lower.size} variables"
+                f"variable_names has {counted(len(self.variable_names), 'name')} for "
+                f"{counted(self.lower.size, 'variable')}"
             )
         self.integer = integer
         if not isinstance(tolerance, int | float) or not 0 <= tolerance < np.inf:
@@ -133,7 +134,9 @@ class Space:
             raise InputError(f"{self.name} gives {count} objectives; expected 1 to {MAX_OBJECTIVES}")
         names = self._objective_names or self.returned_names.f or numbered("f", count)
         if len(names) != count:
-            raise InputError(f"objective_names has {len(names)} names, but {self.name} gives {count}")
+            raise InputError(
+                f"objective_names has {counted(len(names), 'name')}, but {self.name} gives {count}"
+            )
         return names
 
     def presented(self, x: Any) -> Any:
@@ -203,7 +206,7 @@ class Space:
         return hashlib.sha256(json.dumps(self.describe()).encode()).hexdigest()
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}, {self.lower.size} variables>"
+        return f"<{type(self).__name__} {self.name!r}, {counted(self.lower.size, 'variable')}>"
 
 
 def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

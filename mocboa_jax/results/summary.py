@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algorithms.base import SteadyState
+from ..algorithms.catalogue import ALGORITHMS
 from ..core.plan import MAX_EVALUATIONS
 from ..errors import counted
 from ..indicators.scores import against_best
@@ -36,9 +38,12 @@ def summarise(result: Runs) -> Summary:
     if settings["evaluations"] == MAX_EVALUATIONS and len(budgets) > 1:
         del budgets[0]
     senses = ["max" if sign < 0 else "min" for sign in result.signs]
+    is_sampled = issubclass(ALGORITHMS.get(settings["algorithm"], object), SteadyState)
+    size = settings["population"]
+    population = f"a first sample of {size:,}" if is_sampled else counted(size, "agent")
     above = [
         f"{problem['name']}: {settings['algorithm']}, {counted(len(result.seeds), 'seed')}, "
-        f"{settings['population']:,} agents, {' or '.join(budgets)}",
+        f"{population}, {' or '.join(budgets)}",
         "objectives: " + ", ".join(f"{n} ({s})" for n, s in zip(result.objective_names, senses, strict=True)),
     ]
     if len(result.signs) == 1:

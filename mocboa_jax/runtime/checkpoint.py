@@ -26,7 +26,7 @@ from ..core.own_code import own_parts
 from ..core.plan import Plan
 from ..core.stopping import LIMITS
 from ..errors import InputError
-from ..files import locked
+from ..files import locked, remove_scratch
 from ..problem.black_box.problem import BlackBoxProblem
 from ..problem.kinds import as_stated
 from ..problem.population import total_violation
@@ -123,12 +123,6 @@ class Checkpoint:
                 pass
         except OSError as error:
             raise InputError(f"{self._name} cannot be written: {error.strerror}") from None
-
-    def remove_leftovers(self) -> None:
-        """Delete the scratch files of a process that was killed while it saved."""
-        for path in self.folder.glob(".*.npz.*.part"):
-            with contextlib.suppress(OSError):
-                path.unlink()
 
     def begin(self) -> None:
         """Write the settings, unless they are there."""
@@ -365,7 +359,8 @@ def lanes_of(arrays: Mapping[str, np.ndarray], lanes: slice) -> Arrays:
 
 def remove_checkpoint(folder: Path) -> None:
     """Delete a checkpoint's own files, and the folder if that empties it."""
-    for pattern in ("chunk-*.npz", "calls-*.npz", ".*.npz.*.part", SETTINGS):
+    remove_scratch(folder, "*.npz")
+    for pattern in ("chunk-*.npz", "calls-*.npz", SETTINGS):
         for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
     with contextlib.suppress(OSError):

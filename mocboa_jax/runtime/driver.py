@@ -21,7 +21,8 @@ import numpy as np
 from ..arrays.jax_settings import callers_settings, computing, for_another_thread, local_devices
 from ..core.plan import Plan
 from ..core.stopping import Deadline, Ending, endings, says_stop
-from ..errors import InputError
+from ..errors import InputError, counted
+from ..files import remove_scratch
 from ..problem.kinds import as_stated
 from ..problem.problem import Problem
 from ..results.result import Result
@@ -81,7 +82,7 @@ def run_compiled(
     with holding(folder) if folder and hosts.rank == 0 else contextlib.nullcontext():
         checkpoint = Checkpoint(folder, plan) if folder else None
         if checkpoint and hosts.rank == 0:  # no other host saves before all have compiled
-            checkpoint.remove_leftovers()
+            remove_scratch(checkpoint.folder, "*.npz")
         deadline = Deadline.of_call(
             plan.limits.get("seconds"), began, checkpoint.seconds_before if checkpoint else 0
         )
@@ -192,7 +193,7 @@ class Driver:
     def _narrow(self, failed: Layout, width: int) -> None:
         with self._narrowing:
             if self._compiled[0] is failed:  # else another thread was first
-                message = f"the device ran out of memory; going on with {width:,} seeds at a time"
+                message = f"the device ran out of memory; going on with {counted(width, 'seed')} at a time"
                 warnings.warn(message, stacklevel=1)
                 self._compiled = compile_chunks(self._plan, failed.devices, widest=width)
 

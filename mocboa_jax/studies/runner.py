@@ -68,6 +68,11 @@ def run_cells(
         with store.lock(cell.name, wait=True) or ExitStack():
             ended = Ended(cell, computed=False) if store.has(cell.name) else _run(cell, store, show_progress)
         yield ended
+    for checkpoint in store.folder.glob(
+        "*.checkpoint"
+    ):  # a kill may come between a cell's save and its tidying
+        if store.has(checkpoint.stem):
+            remove_checkpoint(checkpoint)
 
 
 def _compile(plan: Plan, turn: threading.Lock) -> None:

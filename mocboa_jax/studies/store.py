@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from ..errors import InputError
-from ..files import replacing
+from ..files import remove_scratch, replacing
 from ..results.result import Result, load
 from ..results.storage import NewerFormatError
 from ..scoring.front_file import error_prefix
@@ -206,8 +206,7 @@ class Store:
         except OSError:
             if not self.has(name):  # else, with no locks, another process was first and has tidied up
                 raise
-        for leftover in self.folder.glob(f".{name}.*.part"):  # of a process that was killed
-            leftover.unlink(missing_ok=True)
+        remove_scratch(self.folder, name)
         self.path(name, ".failed").unlink(missing_ok=True)
 
     def save_failure(self, name: str, keys: Sequence[str], seeds: Sequence[int], error: str) -> None:

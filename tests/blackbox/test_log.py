@@ -118,7 +118,7 @@ def test_earlier_results_join_the_search_and_are_not_computed_again(tmp_path):
     [
         (np.ones((3, 4)), r"a pair \(points, values\)"),
         (([[np.nan, 1, 1, 5]], [[1, 1]]), "earlier row 0, column 0"),
-        (([[1, 1, 1, 5]], [[1, 1]] * 2), "one row for each of 1 points"),
+        (([[1, 1, 1, 5]], [[1, 1]] * 2), "one row for each of 1 point$"),
         (([[1, 1, 1, 5]], [[np.nan, 1]]), "no point with finite values"),
         (([[1, 1, 1, 5]], [[1, 1]]), "must have the form that the function returns"),
     ],

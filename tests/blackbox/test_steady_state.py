@@ -13,6 +13,7 @@ from small_runs import assert_same_runs
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.base import Proposal, SteadyState
+from mocboa_jax.blackbox import evaluation, rounds
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -96,6 +97,30 @@ def test_a_worker_gets_its_next_point_while_another_is_still_busy():
         result = mj.minimize(mj.BlackBoxProblem(uneven, **BOX, workers=threads, version="1"), **RUN)
     assert not result.failures.any() and len(result.front()) == len(calls) == 20
     assert 1 <= calls[-1][2] <= 3 and calls[-1][1] + calls[-1][2] == 19
+
+
+def test_slow_calls_get_more_of_the_sample_while_the_algorithm_compiles(monkeypatch):
+    calls, has_grown, compile_step = [], threading.Event(), rounds._compile
+
+    def late(*arguments):
+        assert has_grown.wait(120)
+        return compile_step(*arguments)
+
+    def function(x):
+        calls.append(x)
+        if len(calls) == 12:
+            has_grown.set()
+        assert len(calls) > 1 or has_grown.wait(120)  # one call stays under way
+        return line(x)
+
+    monkeypatch.setattr(rounds, "_compile", late)
+    monkeypatch.setattr(evaluation, "_SLOW", 0)
+    with ThreadPoolExecutor(2) as threads:
+        result = mj.minimize(
+            mj.BlackBoxProblem(function, **BOX, workers=threads, version="1"), **RUN | {"evaluations": 60}
+        )
+    is_random = result.log.x[:, 1] % 1 != 0
+    assert is_random.sum() == 60 / 5 and len(result.front()) == 60
 
 
 def test_earlier_points_are_told_for_nothing_and_take_the_place_of_the_sample():

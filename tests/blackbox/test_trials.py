@@ -142,7 +142,7 @@ def test_the_log_alone_is_enough_to_resume(tmp_path):
         solve(counted, {"checkpoint": tmp_path})
 
 
-@pytest.mark.parametrize("kind", ["black box", "ask and tell", "JAX"])
+@pytest.mark.parametrize("kind", ["black box", "ask and tell", pytest.param("JAX", marks=pytest.mark.quick)])
 def test_a_finished_budget_can_be_raised(kind, tmp_path):
     def run(evaluations):
         options = RUN | {"evaluations": evaluations, "checkpoint": tmp_path}

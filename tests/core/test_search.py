@@ -85,6 +85,7 @@ def test_traced_data_and_settings_with_signs_integers_and_a_warm_start():
     assert np.isinf(front(5.5, -0.3).violation).all()  # a traced setting that is out of range
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("unoptimised")
 def test_steps_in_a_scan_are_the_run_and_then_change_nothing():
     search = mj.Search(problem, Jitter, population=8, iterations=5)

@@ -13,6 +13,7 @@ from small_runs import FILE, SMALL, assert_same_runs, finish, make, problem, sta
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
+from mocboa_jax.cli import main
 from mocboa_jax.core.stopping import Counters, Monitor
 from mocboa_jax.runtime.old_formats import present_name
 
@@ -141,6 +142,7 @@ def test_a_callback_that_counts_its_calls_is_still_the_same_function(tmp_path):
     assert_same_runs(mj.minimize(counting, **run), mj.minimize(counting, **run))
 
 
+@pytest.mark.quick
 def test_every_name_of_an_old_state_has_its_present_one():
     monitor = ("clock", "haste", "hasty_since", "best_f", "best_violation", "ending")
     old = ["evaluations", "jacobians", "failures", "spent", *(f"watch.{name}" for name in monitor)]
@@ -152,3 +154,35 @@ def test_every_name_of_an_old_state_has_its_present_one():
     assert (
         present_name("runs.search.ledger.spent") == "runs.algorithm.ledger.spent"
     )  # a user's own names stay
+
+
+@pytest.mark.usefixtures("unoptimised")
+def test_what_a_killed_process_left_is_gone_after_a_clean_end(tmp_path, monkeypatch):
+    def leave(*paths):
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+
+    monkeypatch.setattr("mocboa_jax.cli.runtime.start", lambda _: None)
+    out = tmp_path / "run"
+    leave(out / ".result.npz.0a1b2c3d.part", out / "checkpoint" / ".settings.npz.0a1b2c3d.part")
+    assert (
+        main(
+            [
+                "run",
+                "zdt1",
+                "--algorithm=moead",
+                "--seeds=1",
+                "--population=4",
+                "--iterations=1",
+                f"--out={out}",
+            ]
+        )
+        == 0
+    )
+    study = {"problems": ["zdt1"], "algorithms": ["moead"], "seeds": 1, "population": 4, "iterations": 1}
+    mj.run_study(study, tmp_path / "study")
+    (cell,) = (tmp_path / "study" / "cells").glob("*.npz")
+    leave(cell.with_suffix(".checkpoint") / "settings.npz")
+    mj.run_study(study, tmp_path / "study")
+    assert [path for path in tmp_path.rglob("*") if path.name.endswith(("part", "checkpoint"))] == []

@@ -97,6 +97,7 @@ def test_a_stalled_run_first_hurries_through_its_schedule_and_goes_on_if_that_he
     np.testing.assert_allclose(schedule(lambda x: [1.0, float(x[0] < 1)]), hurried * 2, atol=1e-3)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("best", "now", "has_gained"),
     [

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, counted
 from ..evaluation import Evaluation, Names, Sizes, numbered
 from ..limits import constraints_of, names_with_limits, outputs_by_point
 from ..shapes import as_evaluation, as_vector, real_numbers, unnamed
@@ -139,6 +139,7 @@ def _as_table(part: Any, letter: str, source: str, points: int) -> np.ndarray:
     if values.shape[:1] != (points,) or (letter == "f" and sum(n > 1 for n in values.shape[1:]) > 1):
         hint = ", as np.column_stack makes" if values.shape[1:2] == (points,) else ""
         raise InputError(
-            f"{source} {letter} of shape {values.shape}; expected one row for each of {points:,} points{hint}"
+            f"{source} {letter} of shape {values.shape}; expected one row for each of "
+            f"{counted(points, 'point')}{hint}"
         )
     return values.reshape(points, -1)
