@@ -98,7 +98,7 @@ def along_rows(combine: Any, table: Array) -> Array:
     """The sum or the least of each row: `combine` is `jnp.add` or `jnp.minimum`.
 
     Under a user's `jit`, XLA stores a table whose rows are longer than a slab, and is then ten times
-    slower. The engine turns that pass off.
+    slower. The runtime turns that pass off.
     """
     width = table.shape[1]
     if target() is None and _SLAB < width <= _SLAB * _MOST_SLABS:

@@ -29,12 +29,12 @@ def join(arguments: argparse.Namespace) -> int:
     jax.config.update("jax_enable_preemption_service", False)  # it would swallow SIGTERM
     jax.config.update("jax_cpu_collectives_implementation", None)  # the devices never talk
     jax.distributed.initialize(**job)
-    with Hosts() as team:
+    with Hosts() as hosts:
         own = json.dumps([platform.node(), cards := nvidia.visible_cards()]).encode()
-        sharing = [rank for rank, seen in enumerate(team.gather(own)) if seen == own]
+        sharing = [rank for rank, seen in enumerate(hosts.gather(own)) if seen == own]
     if "JAX_LOCAL_DEVICE_IDS" not in os.environ:
-        _take_cards(len(cards), sharing.index(team.rank), len(sharing))
-    return team.rank
+        _take_cards(len(cards), sharing.index(hosts.rank), len(sharing))
+    return hosts.rank
 
 
 def _job(arguments: argparse.Namespace) -> dict[str, Any]:

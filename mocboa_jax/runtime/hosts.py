@@ -15,7 +15,7 @@ from .signals import Terminated
 
 _BLOCK_BYTES = 16 * 2**20
 _LONGEST_PAUSE = 0.1
-_teams = itertools.count()
+_jobs = itertools.count()
 
 
 class Hosts:
@@ -24,7 +24,7 @@ class Hosts:
     def __init__(self, *, alone: bool = False) -> None:
         self._store: Any
         self.size, self.rank, self._store = (1, 0, None) if alone else distributed_state()
-        self._prefix = f"mocboa/{next(_teams)}" if self.size > 1 else ""
+        self._prefix = f"mocboa/{next(_jobs)}" if self.size > 1 else ""
         self._rounds = 0
 
     def __enter__(self) -> "Hosts":

@@ -87,24 +87,24 @@ def pending_runs(study: Study, folder: Path) -> PendingRuns:
 def complete(work: PendingRuns, progress: bool | None) -> tuple[StudyOutcome, int]:
     """Compute the pending runs. Return the outcome, and how many of them this process computed."""
     store, manifest = Store(work.folder), make_manifest(work.study)
-    with exiting_on_sigterm(), Hosts() as team:
+    with exiting_on_sigterm(), Hosts() as hosts:
         try:
             store.folder.mkdir(parents=True, exist_ok=True)
             store_fronts(work.study, work.folder)
             write_manifest(work.folder, manifest)
         except OSError as error:
             raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
-        if len(set(team.gather(digest(manifest).encode()))) > 1:
+        if len(set(hosts.gather(digest(manifest).encode()))) > 1:
             raise InputError("the processes of this job differ in their study, code or version of JAX")
-        computed = _run_all(work.cells, store, team, progress)
+        computed = _run_all(work.cells, store, hosts, progress)
     return outcome_of(manifest, work.folder), computed
 
 
-def _run_all(cells: list[Cell], store: Store, team: Hosts, progress: bool | None) -> int:
+def _run_all(cells: list[Cell], store: Store, hosts: Hosts, progress: bool | None) -> int:
     computed = 0
     with (
-        progress_bar("study", progress if cells and team.rank == 0 else False) as bar,
-        closing(run_cells(cells, store, team, show_progress=not bar.disable)) as endings,
+        progress_bar("study", progress if cells and hosts.rank == 0 else False) as bar,
+        closing(run_cells(cells, store, hosts, show_progress=not bar.disable)) as endings,
     ):
         for count, ended in enumerate(endings, 1):
             computed += ended.computed * ended.cell.runs

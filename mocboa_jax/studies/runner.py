@@ -30,9 +30,9 @@ class Ended(NamedTuple):
 
 
 def run_cells(
-    cells: Sequence[Cell], store: Store, team: Hosts, *, show_progress: bool
+    cells: Sequence[Cell], store: Store, hosts: Hosts, *, show_progress: bool
 ) -> Generator[Ended, None, None]:
-    """Store each cell or its failure. The team shares the work, and so do others that use the folder."""
+    """Store each cell or its failure. The hosts share the work, and so do others that use the folder."""
     compilers = min(usable_cores(), _MOST_COMPILERS)
     waiting, elsewhere = deque(cells), []
     claimed: deque[tuple[Cell, ExitStack, Future]] = deque()
@@ -41,11 +41,13 @@ def run_cells(
         pool = ThreadPoolExecutor(compilers)
         cleanup.callback(pool.shutdown, cancel_futures=True)
         while waiting or claimed:
-            team.check()
+            hosts.check()
             # Towards the end, a process claims no more than leaves the others as much.
-            while waiting and len(claimed) <= compilers + 1 and len(waiting) > (team.size - 1) * len(claimed):
+            while (
+                waiting and len(claimed) <= compilers + 1 and len(waiting) > (hosts.size - 1) * len(claimed)
+            ):
                 cell = waiting.popleft()
-                if not team.claim(cell.name):
+                if not hosts.claim(cell.name):
                     yield Ended(cell, computed=False)
                 elif not (lock := store.lock(cell.name, wait=False)):
                     elsewhere.append(cell)
@@ -76,7 +78,7 @@ def run_cells(
 
 
 def _compile(plan: Plan, turn: threading.Lock) -> None:
-    """Put the plan's program among those that the engine keeps, which are the last few dozen."""
+    """Put the plan's program among those that the runtime keeps, which are the last few dozen."""
     if plan.function:
         with turn, computing(plan.dtype == "float64"):
             compile_chunks(plan, local_devices())
