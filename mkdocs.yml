@@ -46,6 +46,7 @@ nav:
       - scores.md
   - The algorithms:
       - mocboa-plus.md
+      - mocboa-surrogate.md
       - mocboa.md
       - paper.md
       - baselines.md
@@ -57,6 +58,7 @@ nav:
   - Measurements:
       - Speed: performance.md
       - mocboa-plus: results/mocboa-plus.md
+      - mocboa-surrogate: results/mocboa-surrogate.md
       - The baselines: results/baselines.md
       - The paper's experiment: results/paper.md
       - Mixed variables: results/mixed-variables.md
