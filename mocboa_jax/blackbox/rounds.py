@@ -199,9 +199,10 @@ class Rounds:
         def compile_all() -> None:
             runs = self._compiled(_start, Position(0), None)()
             sample = self._chosen_round(Position(0), self._random_points(0), known_row=-1)
-            steps: Any = (_tell, *self._trials(sample, sample.rows)), (_conclude,), (_ask, self._pending(()))
-            for step, *arrays in steps:
-                self._compiled(step, Position(0), runs, *arrays)
+            with ThreadPoolExecutor(1) as other:  # asking takes longest to compile, and needs no other step
+                other.submit(for_another_thread(self._compiled), _ask, Position(0), runs, self._pending(()))
+                self._compiled(_tell, Position(0), runs, *self._trials(sample, sample.rows))
+                self._compiled(_conclude, Position(0), runs)
 
         if self._aside is None:
             thread = ThreadPoolExecutor(1)  # an error in it shows when the step is needed

@@ -1,6 +1,8 @@
 """mocboa-surrogate through the public interface. Most tests share one shape, and so one compilation."""
 
 import itertools
+import shutil
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -38,6 +40,17 @@ def volume(optimizer):
 def test_a_few_calls_give_a_well_spread_front_also_when_eight_are_out(workers):
     optimizer, _ = drive(ball, 50, workers=workers)
     assert volume(optimizer) > 0.47  # as 16 evenly spaced points of the true front would
+
+
+def test_a_stored_checkpoint_goes_on_with_its_points_and_those_that_were_out(tmp_path):
+    sample = Path(__file__).parents[1] / "samples" / "surrogate-checkpoint-3"  # 14 answers, and 2 trials out
+    optimizer = mj.Optimizer(
+        CUBE, NAME, evaluations=40, checkpoint=shutil.copytree(sample, tmp_path / "saved")
+    )
+    assert len(optimizer.outstanding) == 2 and optimizer.result().evaluations.item() == 14
+    while trials := optimizer.outstanding or optimizer.suggest():
+        optimizer.observe(trials[0].id, ball(trials[0].x))
+    assert optimizer.result().log.calls == 40 and volume(optimizer) > 0.46
 
 
 def test_the_front_holds_every_feasible_point_that_nothing_dominates():
