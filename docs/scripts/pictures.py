@@ -25,7 +25,7 @@ BLOCK = re.compile(
 
 
 def printed_block(output):
-    return f"<!-- printed -->\n```text\n{output.strip()}\n```"
+    return "<!-- printed -->\n```text\n" + output.lstrip("\n").rstrip() + "\n```"
 
 
 def run_readme(text):

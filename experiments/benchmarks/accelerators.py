@@ -121,7 +121,8 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="fail if the A100's counts have grown")
     parser.add_argument("--tpu-python", help="also compile for the TPU, with this interpreter")
     parser.add_argument("--only", choices=("a100", "tpu"))
-    parser.add_argument("--algorithms", nargs="+", default=list(ALGORITHMS), help="for the TPU")
+    with_agents = [name for name in ALGORITHMS if name != "mocboa-surrogate"]
+    parser.add_argument("--algorithms", nargs="+", default=with_agents, help="for the TPU")
     parser.add_argument("--tpu-case", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.tpu_case:
