@@ -42,6 +42,7 @@ def test_examples_run(page, elsewhere, tmp_path):
 
 
 @pytest.mark.parametrize("name", SESSIONS)
+@pytest.mark.examples
 def test_docstring_examples_run(name, elsewhere, tmp_path):
     failures = elsewhere(session_failures, examples(API), SESSIONS[name], tmp_path)
     assert not failures, failures

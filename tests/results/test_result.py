@@ -12,8 +12,6 @@ from small_runs import SMALL, assert_same_runs, make, problem
 
 import mocboa_jax as mj
 
-pytestmark = pytest.mark.usefixtures("unoptimised")
-
 SAMPLES = Path(__file__).parents[1] / "samples"
 NAMES = {"variable_names": ["a", "b", "=c"], "objective_names": ["<b>near", "far"]}
 
