@@ -11,6 +11,8 @@ from mocboa_jax.runtime import compiler, constraint_values, program_cache
 
 # Most of the tests' time is tracing and compiling, for programs that then run for milliseconds.
 gc.set_threshold(100_000, 20, 20)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the other worker's core
 if jax.__version_info__ < (
     0,
     11,

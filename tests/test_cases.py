@@ -202,10 +202,11 @@ def test_plain_python_works_as_a_black_box(name):
             f = f + 1
         return mj.Evaluation(f if name in SEVERAL_OBJECTIVES else f[0], g)
 
-    result = mj.minimize(mj.BlackBoxProblem(simulate, **BOX | {"maximize": []}), **RUN | {"algorithm": name})
+    options = RUN | {"algorithm": name, "evaluations": budget_of(name, 100)}
+    result = mj.minimize(mj.BlackBoxProblem(simulate, **BOX | {"maximize": []}), **options)
     front = result.combined_front()
     np.testing.assert_array_equal(front.f.ravel(), np.ravel([simulate(x).f for x in front.x]))
-    assert result.feasible.all() and (result.evaluations <= 100).all()
+    assert result.feasible.all() and (result.evaluations <= budget_of(name, 100)).all()
 
 
 @every_algorithm
