@@ -8,16 +8,13 @@ Checkpoints store `digest` and `parts`, so the bytes that go into them are a fil
 """
 
 import contextlib
-import dis
 import functools
 import hashlib
-import importlib.util
 import itertools
 import os
 import random
 import re
 import sys
-import sysconfig
 import tempfile
 import types
 import uuid
@@ -29,30 +26,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .inspection import (
+    ABSENT,
+    OUTSIDE,
+    PURE,
+    READING,
+    WRITING,
+    array_contents,
+    cell_contents,
+    code_of,
+    file_contents,
+    is_data,
+    is_installed,
+    leads_outside,
+    package_of,
+    seed_of,
+    state_of,
+    will_be_installed,
+)
+
 MAX_OBJECTS = 1_000_000
-_MAX_FILE_BYTES = 2**26  # a larger file is known by its date
 _REMEMBERED_BLOCKS = 64  # of `being_called`; a remembered change keeps its object alive
 _PLAIN = (types.NoneType, bool, int, float, complex, bytes, range, slice, types.EllipsisType)
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
-# Packages whose functions answer from their arguments alone, but for the names below.
-_PURE = frozenset(
-    [
-        *("abc", "builtins", "cmath", "collections", "copyreg", "dataclasses", "enum", "functools"),
-        *("_functools", "itertools", "math", "operator", "_operator", "typing", "numpy", "scipy"),
-        *("jax", "jaxlib", "chex", "optax", "flax", "equinox", "diffrax", "lineax", "optimistix"),
-        *("mocboa_jax", "mocboa_problems"),
-    ]
-)
-_READING = re.compile(r"open|read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|memmap")
-_WRITING = re.compile(r"write\w*|save\w*|dump|tofile|to_csv|touch|mkdir|makedirs|subprocess|system|logging")
-_OUTSIDE = re.compile(
-    r"input|eval|exec|globals|vars|getattr|__import__|import_module|query|execute|environ|getenv|listdir"
-    r"|subprocess|[Pp]open|check_output|system|urlopen|urllib|http|httpx|requests|socket|ctypes|sqlite3|glob"
-)
 _TIMINGS = ("refit_time_", "cv_results_")  # scikit-learn's differ in every fit
 _GENERATED = re.compile(r"__(new|init|repr|eq|hash|[lg][te]|(set|del)attr|annotate\w*)__")
-_ABSENT = object()
 
 
 class Fingerprint(NamedTuple):
@@ -96,19 +94,19 @@ def being_called(*functions: Any) -> Iterator[Any]:
 
 
 def _fingerprint(functions: tuple[Any, ...]) -> tuple[Fingerprint, "_Walk | None"]:
-    own = frozenset(map(_package_of, functions)) - _PURE
+    own = frozenset(map(package_of, functions)) - PURE
     caller = _caller(functions[0]) if functions else None
     try:
         walk = _Walk(own, caller).over(functions)
         # Whether a text may name a file is known only once all the code has been seen.
         if walk.has_stores or not walk.is_complete:
-            reads, writes = (any(map(pattern.fullmatch, walk.names)) for pattern in (_READING, _WRITING))
+            reads, writes = (any(map(pattern.fullmatch, walk.names)) for pattern in (READING, WRITING))
             walk = _Walk(own, caller, reads, writes).over(functions) if reads or writes else walk
     except (RecursionError, OverflowError):
         return Fingerprint(uuid.uuid4().hex, {}, False, functions=functions), None
     digest = walk.digest.hexdigest()
     parts = {name: part.hexdigest()[:16] for name, part in walk.parts.items()}
-    named = set(filter(_leads_outside, walk.names - walk.variables))
+    named = set(filter(leads_outside, walk.names - walk.variables))
     outside = min(named or walk.unseen | (walk.skipped & walk.names), default="")
     # What calls under other values have changed may be an input of this one.
     inherited = min((part for part, change in walk.undone if digest not in change.made_by), default="")
@@ -174,7 +172,7 @@ class _Walk:
             keys = [k for k in place.entries | now if self._differ(place.entries, now, k)]
             earlier = _changes.pop(key, None)
             if keys:
-                digest = self._digest_of([now.get(k, _ABSENT) for k in keys], names)
+                digest = self._digest_of([now.get(k, ABSENT) for k in keys], names)
                 made_by = earlier.made_by if earlier else frozenset()
                 if not earlier or earlier.digest != digest:
                     made_by |= {fingerprint}
@@ -204,7 +202,7 @@ class _Walk:
         if key not in self._places:
             entries = read()
             if change := _changes.get(key):
-                left = [entries.get(k, _ABSENT) for k in change.keys]
+                left = [entries.get(k, ABSENT) for k in change.keys]
                 if self._digest_of(left, change.names) == change.digest:
                     entries = _undone(entries, change)
                     self.undone.append((part, change))
@@ -217,7 +215,7 @@ class _Walk:
         return self._read(owner, name, lambda: {0: read()}, part)[0]
 
     def _variable(self, namespace: Mapping[str, Any], name: str) -> Any:
-        return self._contents(namespace, lambda: namespace.get(name, _ABSENT), name, name)
+        return self._contents(namespace, lambda: namespace.get(name, ABSENT), name, name)
 
     def _add(self, part: str, content: Any) -> None:
         content = ascii(content).encode() if not isinstance(content, bytes) else content
@@ -232,7 +230,7 @@ class _Walk:
         elif type(value) is tuple:
             self._visit_all(value, part)
         elif isinstance(value, np.generic):
-            self._visit_array(_array_contents(np.asarray(value)), part)
+            self._visit_array(array_contents(np.asarray(value)), part)
         elif id(value) in self._seen:
             self._add(part, self._seen[id(value)][0])
         elif len(self._seen) >= MAX_OBJECTS:
@@ -247,9 +245,9 @@ class _Walk:
             self._visit(value, part)
 
     def _visit_named(self, name: str, value: Any, part: str) -> None:
-        if _is_data(value) or hasattr(type(value), "addressable_shards"):
+        if is_data(value) or hasattr(type(value), "addressable_shards"):
             self.variables.add(name)
-        if value is not _ABSENT:
+        if value is not ABSENT:
             self._visit(value, part)
 
     def _visit_object(self, value: Any, part: str) -> None:
@@ -269,10 +267,10 @@ class _Walk:
         elif type(value) in (set, frozenset):
             self._visit_all(self._contents(value, lambda: tuple(sorted(value, key=repr)), part), part)
         elif type(value) is np.ndarray:
-            self._visit_array(self._contents(value, lambda: _array_contents(value), part), part)
+            self._visit_array(self._contents(value, lambda: array_contents(value), part), part)
         elif isinstance(value, _GENERATORS):
             self.is_complete = False
-            self.origins.append(_seed_of(value))
+            self.origins.append(seed_of(value))
         elif value is os.environ:
             self.is_complete = False
             self.unseen.add("environ")
@@ -290,7 +288,7 @@ class _Walk:
         if self._reads_files and os.path.isfile(text):
             if self._writes_files:
                 self.unseen.add(text)  # it may be an output, which a new process would find changed
-            elif (content := self._contents(None, lambda: _file_contents(text), text, text)) is not None:
+            elif (content := self._contents(None, lambda: file_contents(text), text, text)) is not None:
                 self._add(f"the file {text}", content)
 
     def _visit_array(self, contents: tuple[Any, Any], part: str) -> None:
@@ -302,10 +300,10 @@ class _Walk:
         is_library = self._is_library(function.__globals__.get("__name__"))
         if is_library and self._is_importable(function, part):
             return
-        code = _code_of(function.__code__)
+        code = code_of(function.__code__)
         self._add(part if is_library else f"the code of {function.__name__}", code.text)
         named = {
-            name: self._contents(cell, functools.partial(_cell_contents, cell), name)
+            name: self._contents(cell, functools.partial(cell_contents, cell), name)
             for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
         }
         if not is_library:
@@ -314,13 +312,13 @@ class _Walk:
             self.has_stores |= code.has_stores
             self.is_complete &= "open" not in code.names and not code.imports
             found = {name: self._variable(function.__globals__, name) for name in code.names}
-            named = {name: value for name, value in found.items() if value is not _ABSENT} | named
+            named = {name: value for name, value in found.items() if value is not ABSENT} | named
             for name, attribute in code.lookups:  # `np.load` counts even beside a variable `load`
-                if isinstance(module := named.get(name), types.ModuleType) and _is_installed(module.__name__):
+                if isinstance(module := named.get(name), types.ModuleType) and is_installed(module.__name__):
                     self.unseen.add(attribute)
             for name in code.imports:
                 named[f"module {name}"] = module = self._variable(sys.modules, name)
-                if module is _ABSENT and not _will_be_installed(name):
+                if module is ABSENT and not will_be_installed(name):
                     self.unseen.add(f"import {name}")
             for text in code.strings if self._reads_files else ():
                 self._visit_text(text, part)
@@ -343,7 +341,7 @@ class _Walk:
     def _visit_class(self, kind: type, part: str) -> None:
         if self._is_library(kind.__module__):
             self._add(part, kind.__qualname__)
-            self.origins.append(_package_of(kind))
+            self.origins.append(package_of(kind))
             return
         self._visit_all(kind.__bases__, part)
         # Pickling an instance adds `__slotnames__` to its class.
@@ -362,11 +360,11 @@ class _Walk:
                     self.unseen.add(name)
             elif not re.fullmatch(r"__\w+__|_abc_impl", name) and not hasattr(member, "__set__"):
                 self._visit_named(name, member, name)
-            elif name == "__call__" or not _is_installed(type(member).__module__):
+            elif name == "__call__" or not is_installed(type(member).__module__):
                 self.unseen.add(name)  # as a method under `jit`, or a user's descriptor
 
     def _visit_instance(self, value: Any, part: str) -> None:
-        kind, package = type(value), _package_of(type(value))
+        kind, package = type(value), package_of(type(value))
         self._visit(kind, part)
         if hasattr(value, "__wrapped__") and not hasattr(value, "defjvp") and not hasattr(value, "defvjp"):
             # As under `jax.jit` or `functools.cache`, whose own state says nothing of the function.
@@ -376,19 +374,19 @@ class _Walk:
         with contextlib.suppress(Exception):  # a tracer or a deleted array has no values
             if package in ("jax", "jaxlib") and hasattr(value, "addressable_shards"):
                 array = np.asarray(getattr(value, "_base_array", value))  # a key holds its numbers there
-                return self._visit_array(_array_contents(array), part)
-        attributes = dict(self._read(value, None, lambda: _state_of(value), part))
-        is_pickled, arguments, state = attributes.pop(_ABSENT)
+                return self._visit_array(array_contents(array), part)
+        attributes = dict(self._read(value, None, lambda: state_of(value), part))
+        is_pickled, arguments, state = attributes.pop(ABSENT)
         if not is_pickled:
             self.is_complete &= bool(attributes)
-            is_foreign = package not in _PURE | sys.stdlib_module_names and _is_installed(kind.__module__)
+            is_foreign = package not in PURE | sys.stdlib_module_names and is_installed(kind.__module__)
             if is_foreign or (not attributes and (callable(value) or isinstance(value, types.GeneratorType))):
                 self.unseen.add(kind.__name__)
-        elif not _is_installed(kind.__module__) and state is _ABSENT:  # its `__getstate__` may drop some
-            held = {name for name, one in getattr(value, "__dict__", {}).items() if _is_data(one)}
-            self.skipped |= held - _state_of(value).keys()
+        elif not is_installed(kind.__module__) and state is ABSENT:  # its `__getstate__` may drop some
+            held = {name for name, one in getattr(value, "__dict__", {}).items() if is_data(one)}
+            self.skipped |= held - state_of(value).keys()
         self._visit_all(arguments, part)
-        self._visit_attributes(attributes, part) if state is _ABSENT else self._visit(state, part)
+        self._visit_attributes(attributes, part) if state is ABSENT else self._visit(state, part)
 
     def _visit_modules(self) -> None:
         """Visit the attributes of modules last, since only those that some code names can be read."""
@@ -397,21 +395,21 @@ class _Walk:
             (module, name, value)
             for module in self._modules
             for name in sorted(self.names)
-            if (id(module), name) not in done and (value := self._attribute(module, name)) is not _ABSENT
+            if (id(module), name) not in done and (value := self._attribute(module, name)) is not ABSENT
         ]:
             for module, name, value in waiting:
                 done.add((id(module), name))
                 if not self._is_library(module.__name__):
                     self._visit_named(name, value, f"{module.__name__}.{name}")
-                elif _READING.fullmatch(name) or (module is np and name == "random"):
+                elif READING.fullmatch(name) or (module is np and name == "random"):
                     self.is_complete = False
-                elif _package_of(module) not in _PURE | sys.stdlib_module_names and _is_data(value):
+                elif package_of(module) not in PURE | sys.stdlib_module_names and is_data(value):
                     self._visit(value, f"{module.__name__}.{name}")
         self.origins += [module.__name__ for module in self._modules if self._is_library(module.__name__)]
 
     def _attribute(self, module: types.ModuleType, name: str) -> Any:
-        is_fixed = _package_of(module) in _PURE
-        return vars(module).get(name, _ABSENT) if is_fixed else self._variable(vars(module), name)
+        is_fixed = package_of(module) in PURE
+        return vars(module).get(name, ABSENT) if is_fixed else self._variable(vars(module), name)
 
     def _is_importable(self, value: Any, part: str) -> bool:
         """Add a library's function by its name, and say whether the value is one."""
@@ -422,74 +420,28 @@ class _Walk:
         if found is not value or not self._is_library(module):
             return False
         self.names.add(name)
-        self.unseen |= {name} if _READING.fullmatch(name) else set()
-        self.is_complete &= not _READING.fullmatch(name) and not module.startswith("numpy.random")
-        self.origins.append(_package_of(value))
+        self.unseen |= {name} if READING.fullmatch(name) else set()
+        self.is_complete &= not READING.fullmatch(name) and not module.startswith("numpy.random")
+        self.origins.append(package_of(value))
         self._add(part, name)
         return True
 
     def _is_library(self, name: str | None) -> bool:
         """Say whether a module is installed code, which is not walked, and note any doubt of it."""
         package = (name or "").partition(".")[0]
-        if package in self._own - sys.stdlib_module_names or not _is_installed(name or ""):
+        if package in self._own - sys.stdlib_module_names or not is_installed(name or ""):
             return False
-        self.is_complete &= package in _PURE
-        if _OUTSIDE.fullmatch(package):
+        self.is_complete &= package in PURE
+        if OUTSIDE.fullmatch(package):
             self.unseen.add(package)
         return True
-
-
-class _Code(NamedTuple):
-    """A function's compiled code, with that of the functions that are defined inside it."""
-
-    text: bytes  # the instructions and constants, without line numbers
-    names: tuple[str, ...]  # globals and attributes
-    strings: tuple[str, ...]
-    imports: tuple[str, ...]
-    compared: frozenset[str]  # texts on the right of `==`, `!=` or `in`
-    lookups: tuple[tuple[Any, str], ...]  # a name, and an attribute of it that may lead outside
-    has_stores: bool  # stored digests of such code also hold its texts, if a name suggests reading files
-
-
-@functools.lru_cache(maxsize=4096)
-def _code_of(code: types.CodeType) -> _Code:
-    codes = list(_nested(code))
-    constants = [one for inner in codes for one in inner.co_consts if not isinstance(one, types.CodeType)]
-    spelt = [sorted(map(repr, one)) if isinstance(one, frozenset) else one for one in constants]
-    names = [name for inner in codes for name in inner.co_names]
-    steps = [one for inner in codes for one in dis.get_instructions(inner) if one.opname != "EXTENDED_ARG"]
-    compared: list[Any] = []
-    lookups, has_stores = [], False
-    for one, following in itertools.pairwise(steps):
-        if one.opname == "LOAD_CONST" and following.opname in ("COMPARE_OP", "CONTAINS_OP"):
-            compared += one.argval if isinstance(one.argval, tuple | frozenset) else [one.argval]
-        if following.opname in ("LOAD_ATTR", "LOAD_METHOD") and "FAST" not in one.opname:
-            lookups += [(one.argval, following.argval)] if _leads_outside(following.argval) else []
-            has_stores |= following.argval in ("add", "append")
-        has_stores |= following.opname in ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
-    return _Code(
-        b"".join(inner.co_code for inner in codes) + ascii((names, spelt)).encode(),
-        tuple(dict.fromkeys(names)),
-        tuple(one for one in constants if isinstance(one, str)),
-        tuple(one.argval for one in steps if one.opname == "IMPORT_NAME"),
-        frozenset(one for one in compared if isinstance(one, str)),
-        tuple(lookups),
-        has_stores,
-    )
-
-
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
 
 
 def _caller(function: Any) -> Any:
     """Name the code whose calls change things. To any other code, its changes are real ones."""
     if isinstance(function, functools.partial | types.MethodType):
         return _caller(function.func if isinstance(function, functools.partial) else function.__func__)
-    own = _code_of(function.__code__).text if isinstance(function, types.FunctionType) else None
+    own = code_of(function.__code__).text if isinstance(function, types.FunctionType) else None
     wrapped = getattr(function, "__dict__", {}).get("__wrapped__")
     return own or type(function).__qualname__, wrapped and _caller(wrapped)
 
@@ -506,75 +458,3 @@ def _is_same(first: Any, second: Any) -> bool:
     if type(first) is tuple and type(second) is tuple:
         return len(first) == len(second) and all(map(_is_same, first, second))
     return first is second
-
-
-def _state_of(value: Any) -> dict[Any, Any]:
-    """Read what would be pickled, which has no caches: the attributes, and under `_ABSENT` the rest."""
-    try:
-        reduced = value.__reduce_ex__(4)
-        _, arguments, state, *items = (None, reduced, None) if isinstance(reduced, str) else (*reduced, None)
-        is_pickled, rest = True, (arguments, *(list(one) for one in items[:2] if one is not None))
-    except Exception:
-        is_pickled, rest = False, ((),)
-        state = None if hasattr(value, "aval") else getattr(value, "__dict__", None)  # a tracer has no value
-    if isinstance(state, dict):
-        return {**state, _ABSENT: (is_pickled, rest, _ABSENT)}
-    return {_ABSENT: (is_pickled, rest, state)}
-
-
-def _array_contents(array: np.ndarray) -> tuple[Any, Any]:
-    layout = array.dtype.str, array.shape
-    if array.dtype.names:  # the bytes between its fields are not set
-        return layout, tuple(array[name].copy() for name in array.dtype.names)
-    if array.dtype.hasobject:
-        return layout, tuple(array.ravel().tolist())
-    return layout, hashlib.sha256(array.tobytes()).digest()
-
-
-def _cell_contents(cell: types.CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # an enclosing variable that is not yet assigned
-        return _ABSENT
-
-
-def _file_contents(path: str) -> bytes | float | None:
-    try:
-        return Path(path).read_bytes() if os.path.getsize(path) <= _MAX_FILE_BYTES else os.path.getmtime(path)
-    except OSError:
-        return None
-
-
-def _seed_of(generator: Any) -> int | None:
-    """Find the seed that a user gave to NumPy. One that it drew by itself has 128 bits."""
-    seed = getattr(getattr(getattr(generator, "bit_generator", generator), "seed_seq", None), "entropy", None)
-    return int(seed) if isinstance(seed, int | np.integer) and seed < 2**64 else None
-
-
-def _leads_outside(name: str) -> bool:
-    return bool(_READING.fullmatch(name) or _OUTSIDE.fullmatch(name))
-
-
-def _is_data(value: Any) -> bool:
-    return isinstance(value, int | float | str | tuple | list | dict | np.ndarray | np.generic)
-
-
-def _package_of(value: Any) -> str:
-    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", None)
-    return str(name).partition(".")[0]
-
-
-def _is_installed(module: str, file: str | None = None) -> bool:
-    package, file = module.partition(".")[0], file or getattr(sys.modules.get(module), "__file__", None) or ""
-    is_known = package in _PURE or package in sys.builtin_module_names
-    return package != "__main__" and (is_known or "-packages" in file or file.startswith(_STANDARD_LIBRARY))
-
-
-def _will_be_installed(module: str) -> bool:
-    """Say whether a module that is not yet imported is a library, without importing it."""
-    package = module.partition(".")[0]
-    try:
-        found = importlib.util.find_spec(package)
-    except (ImportError, ValueError):
-        return False
-    return package in sys.stdlib_module_names or _is_installed(package, found.origin if found else None)
