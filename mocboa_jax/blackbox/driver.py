@@ -9,7 +9,7 @@ import dataclasses
 import json
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -249,7 +249,7 @@ class Driver:
         numbered = [int(one) + 1 for one in problem.maximize if not isinstance(one, str)]
         count = len(problem.given_objective_names) or max(objectives, len(named), *numbered)
         names = Names(named + tuple(f"unknown {n}" for n in range(len(named), count))) if named else Names()
-        self._learn_form(Tables.of((np.empty((0, size)) for size in (count, *constraints)), names))
+        self._learn_form(_no_rows((count, *constraints), names))
 
     def _take_earlier(self, plan: Plan, call_once: CallOnce | None, has_begun: bool) -> None:
         """Put the earlier results at the head of a new log, or see that they are those of a stored one."""
@@ -373,11 +373,12 @@ class Driver:
             names = (
                 Names(*map(tuple, json.loads(stored["names"].tobytes()))) if "names" in stored else Names()
             )
-            self._learn_form(Tables.of((np.empty((0, size)) for size in stored["sizes"].tolist()), names))
+            self._learn_form(_no_rows(stored["sizes"].tolist(), names))
         if stored:
             self.first_exception = stored["first_exception"].tobytes().decode()
-        if "given" in stored:  # before format 3 the open round was not stored, only which points had answers
-            count = max(count - int(stored["given"].sum()), log.earlier) if "logged" in stored else count
+        if "given" in stored and "logged" in stored:
+            # Format 2 did not store the open round, only which of its points had answers.
+            count = max(count - int(stored["given"].sum()), log.earlier)
         if "clock" in stored:
             rounds.state = self._stored_state(saved)
         held = {row for one in rounds.state.open for row in log.rows_of(one.ids).tolist()}
@@ -430,6 +431,10 @@ class Driver:
                 f"no point of the first population meets the cheap constraints of {self.problem.name}, even "
                 f"after repair (the least violation is {excess.min():.3g}); give one that does as initial"
             )
+
+
+def _no_rows(sizes: Iterable[int], names: Names) -> Tables:
+    return Tables.of((np.empty((0, size)) for size in sizes), names)
 
 
 def _position(stored: np.ndarray) -> Position:

@@ -54,6 +54,10 @@ class BatchState(NamedTuple):
     counters: Counters  # up to the last round that was closed; the record's are as the iteration began
     record: Record
 
+    def opened_with(self, counters: Counters) -> "BatchState":
+        """These runs, with other counters as those at which the iteration began."""
+        return self._replace(record=self.record._replace(counters=counters))
+
 
 class Round(NamedTuple):
     """The points that all runs need for one step, by variant and then by seed."""
@@ -111,7 +115,7 @@ class Rounds:
             now, before = (
                 one._replace(monitor=fresh.counters.monitor) for one in (runs.counters, runs.record.counters)
             )
-            runs = BatchState(fresh.algorithm, now, fresh.record._replace(counters=before))
+            runs = fresh._replace(counters=now).opened_with(before)
             self.state = self.state._replace(runs=runs)
 
     def open_first(self) -> None:
@@ -142,9 +146,7 @@ class Rounds:
                 if not is_running(opening, position.iteration, plan.budget).any():
                     self.state = self.state if self.state.runs else RoundsState(runs, position, others)
                     return False
-                new = self._ask(
-                    position, BatchState(runs.algorithm, reserved, runs.record._replace(counters=opening))
-                )
+                new = self._ask(position, runs._replace(counters=reserved).opened_with(opening))
                 self.state = RoundsState(runs, self._after(new.position), (*others, new))
             if (self.state.open[-1].ids >= 0).any():
                 return True
@@ -232,8 +234,8 @@ class Rounds:
         """Open a round for each point of (seeds, points, variables) that is new to its run."""
         runs, _, rounds = self.state
         seen: list[set[bytes]] = [set() for _ in self.plan.seeds]
-        for points in [*(one.request.x[0, : len(seen)] for one in rounds)]:
-            for own, key in zip(seen, keys_of(self._stated(points[:, 0])), strict=True):
+        for one in rounds:
+            for own, key in zip(seen, keys_of(self._stated(one.request.x[0, : len(seen), 0])), strict=True):
                 own.add(key)
         for row in range(x.shape[1]):
             stated = self._stated(self._repaired(x[:, row]))
@@ -337,13 +339,13 @@ class Rounds:
         if plan.is_steady_state:  # a call that was under way when its run ended has been paid for
             opening = runs.record.counters
             opening = opening._replace(stopped=np.asarray(opening.stopped) & ~asked.granted[..., 0])
-            runs = runs._replace(record=runs.record._replace(counters=opening))
+            runs = runs.opened_with(opening)
         runs = self._run_step(_tell, position, runs, asked, values)
         if position.move == last:
             runs = self._run_step(_conclude, position, runs)
             if plan.limits:
                 counters = plan.limited(runs.record, complete, self._deadline)
-                runs = BatchState(runs.algorithm, counters, runs.record._replace(counters=counters))
+                runs = runs._replace(counters=counters).opened_with(counters)
         return _on_host(runs)
 
     def _table(self, rows: np.ndarray) -> np.ndarray:
@@ -419,7 +421,7 @@ def _charged(counters: Counters, charge: Counters) -> Counters:
 
 def _on_host(runs: BatchState) -> BatchState:
     counters, opening = jax.device_get((runs.counters, runs.record.counters))
-    return BatchState(runs.algorithm, counters, runs.record._replace(counters=opening))
+    return runs._replace(counters=counters).opened_with(opening)
 
 
 def _by_agent(one: Round, rows: Any, dtype: Any = None) -> np.ndarray:
