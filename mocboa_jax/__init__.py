@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from .studies.run import run_study as run_study
     from .tuning.run import tune as tune
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `mocboa --help` does not wait for JAX.
 _HOMES = {
