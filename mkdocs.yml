@@ -31,6 +31,7 @@ nav:
       - From a dear simulator to a design: simulator.md
       - From an algorithm to a table: comparing.md
       - terms.md
+      - upgrading.md
   - Solve your problem:
       - own-problems.md
       - variables.md
@@ -66,6 +67,7 @@ nav:
       - The baselines: results/baselines.md
       - The paper's experiment: results/paper.md
       - Many objectives: results/many-objectives.md
+      - Relations: results/relations.md
       - Mixed variables: results/mixed-variables.md
       - Accelerators: results/accelerators.md
   - API reference: api.md

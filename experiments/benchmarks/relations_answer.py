@@ -1,4 +1,4 @@
-"""Write experiments/results/relations.csv, and the report's answer and figure into docs/relations.md.
+"""Write experiments/results/relations.csv, and the report's answer and figure into docs/results/relations.md.
 
 It takes the folder of the finished study `relations`.
 """
@@ -15,7 +15,7 @@ from mocboa_jax.report.relations import crossing_of, relations_figure, relations
 from mocboa_jax.studies.statistics import study_statistics
 
 ROOT = Path(__file__).parents[2]
-PAGE = ROOT / "docs" / "relations.md"
+PAGE = ROOT / "docs" / "results" / "relations.md"
 
 
 def main() -> None:
