@@ -44,6 +44,8 @@ class Benchmark:
         front: a function from n to about n points of the true front.
         optimum: the best value of a problem with one objective.
         float32_limit: why float32 cannot solve the problem, if it cannot.
+        competition_front: a function that returns the sample of the front from which a competition
+            measures IGD.
 
     Example:
         >>> facts = mj.get_problem("rwmop1").benchmark
@@ -59,3 +61,4 @@ class Benchmark:
     front: Callable[[int], np.ndarray] | None = None  # about n points of the true front
     optimum: float | None = None  # of a problem with one objective
     float32_limit: str | None = None  # why float32 cannot solve it
+    competition_front: Callable[[], np.ndarray] | None = None
