@@ -20,7 +20,7 @@ _VERDICTS = {"+": "better", "=": "undecided", "-": "worse"}  # a spreadsheet wou
 def sheets(study: StudyStatistics) -> dict[str, str]:
     """The text of each CSV file, by its name."""
     makers = {
-        "summary": _summary,
+        "summary": summary_rows,
         "tests": _tests,
         "ranks": _ranks,
         "signed-ranks": _signed_ranks,
@@ -41,8 +41,10 @@ def _cell(value: object) -> object:
     return spreadsheet_text(value) if isinstance(value, str) else value
 
 
-def _summary(study: StudyStatistics) -> _Rows:
-    yield ["problem", "family", "variant", "measure", "runs", "feasible_share", *Summary._fields]
+def summary_rows(study: StudyStatistics) -> _Rows:
+    """The statistics of each problem, variant and measure, and the most evaluations that a run used."""
+    statistics = "runs", "feasible_share", *Summary._fields, "evaluations"
+    yield ["problem", "family", "variant", "measure", *statistics]
     for problem in study.problems:
         outcome = problem.outcome
         measures = {problem.measure.field: problem.summaries}
@@ -52,7 +54,9 @@ def _summary(study: StudyStatistics) -> _Rows:
         for measure, summaries in measures.items():
             for variant, name in enumerate(study.variants):
                 runs = outcome.done[variant].sum(), problem.feasible_share[variant]
-                yield [problem.name, outcome.family, name, measure, *runs, *summaries[variant]]
+                imported = study.outcome.imports.get(name)
+                most = imported.evaluations if imported else outcome.evaluations[variant].max()
+                yield [problem.name, outcome.family, name, measure, *runs, *summaries[variant], most or None]
 
 
 def _runs(study: StudyStatistics) -> _Rows:

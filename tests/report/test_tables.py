@@ -61,6 +61,7 @@ def test_sheets_hold_the_numbers_in_full(study):
     summary = read_sheet(study, "summary")
     assert float(summary[0]["deviation"]) == pytest.approx(0.025**0.5, rel=1e-14)
     assert (summary[3]["runs"], summary[3]["mean"], summary[4]["measure"]) == ("0", "", "competition_hv")
+    assert (summary[0]["evaluations"], summary[3]["evaluations"]) == ("1000", "")
     verdicts = {row["variant"] + row["against"]: row["verdict"] for row in read_sheet(study, "tests")}
     assert (len(verdicts), verdicts["ab"], verdicts["ba"], verdicts["bc"]) == (
         6,
