@@ -33,7 +33,7 @@ from ..problem.population import total_violation
 from ..problem.problem import Problem
 from ..results.storage import read_arrays, write_arrays
 from .constraint_values import mean_of_samples
-from .old_formats import first_fingerprint, present_name
+from .old_formats import CHANGED_ALGORITHMS, first_fingerprint, present_name
 
 FORMAT, FORMAT_VERSION = "mocboa-jax checkpoint", 3
 SETTINGS, _LOCK = "settings.npz", "lock"
@@ -194,6 +194,7 @@ class Checkpoint:
     def _open(self, chunks: list[Path]) -> None:
         is_in_doubt, settings, files = self._require_same_call(), self.stored["settings"], []
         unit = "iterations" if settings["evaluations"] is None else "evaluations"
+        finished = set()
         for path in chunks:
             header, arrays = _read_chunk(_File(0, range(0), path, 0))
             if header["version"] == 1:  # its chunks are numbered, and all of one width
@@ -204,12 +205,21 @@ class Checkpoint:
             )
             if files[-1].budget > self._budget:
                 raise self._refusal(f"{unit} {files[-1].budget}, not {self._budget}")
+            if header["finished"] and files[-1].budget == self._budget:
+                finished.add(files[-1])
             self.seconds_before = max(self.seconds_before, header.get("seconds", 0))
             if is_in_doubt:
                 self._require_own_points(arrays, files[-1].lanes.start)
         for file in sorted(files, key=lambda file: file.serial):
             self._note(file)
         self._serials = itertools.count(1 + max((file.serial for file in files), default=0))
+        has_changed = self.stored["version"] < 3 and settings["algorithm"] in CHANGED_ALGORITHMS
+        if has_changed and files and not finished.issuperset(self._latest):
+            warnings.warn(
+                f"{self._name} was begun by version 0.1.0, whose {settings['algorithm']} searched "
+                "differently; it goes on by the present method, so start anew if you compare its runs",
+                stacklevel=2,
+            )
 
     def _note(self, file: _File) -> None:
         self._latest[file.lanes.start : file.lanes.stop].fill(file)

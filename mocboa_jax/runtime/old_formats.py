@@ -24,6 +24,7 @@ from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.tracing import computed_indices
 
+CHANGED_ALGORITHMS = ("mocboa-plus",)  # they searched differently when these formats were written
 _ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 # Each part of an array's name before format 3, and what it is now. An algorithm's own names have not changed.
 _RENAMED = {

@@ -4,17 +4,21 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
+import thin_shell
 from small_runs import FILE, SMALL, assert_same_runs, finish, make, problem, start_command
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
 from mocboa_jax.cli import main
+from mocboa_jax.core.plan import make_plan
 from mocboa_jax.core.stopping import Counters, Monitor
+from mocboa_jax.runtime.checkpoint import Checkpoint
 from mocboa_jax.runtime.old_formats import present_name
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -126,6 +130,17 @@ def test_every_format_still_resumes(version, tmp_path):
     assert_same_runs(
         result, mj.minimize(problem, seeds=1, population=12, evaluations=1500, checkpoint=folder)
     )
+
+
+def test_going_on_with_an_algorithm_that_has_changed_is_warned_of(tmp_path):
+    folder = shutil.copytree(SAMPLES / "plus-checkpoint-1", tmp_path / "checkpoint")
+    plan = make_plan(thin_shell.make(), "mocboa-plus", **thin_shell.RUNS)
+    with pytest.warns(UserWarning, match="0.1.0, whose mocboa-plus searched differently"):
+        checkpoint = Checkpoint(folder, plan)
+    checkpoint.save(range(plan.lanes), checkpoint.read(range(plan.lanes)).arrays, finished=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*searched differently")
+        Checkpoint(folder, plan)
 
 
 @pytest.mark.usefixtures("unoptimised")
