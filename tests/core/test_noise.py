@@ -1,6 +1,8 @@
-"""Noisy problems from end to end. All runs share two small programs; the figures are a benchmark's."""
+"""Noisy problems from end to end. All runs share a few small programs; the figures are a benchmark's."""
 
 import dataclasses
+import shutil
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from mocboa_jax.core.kernel import sample_key
 from mocboa_jax.runtime import driver
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
+SAMPLES = Path(__file__).parents[1] / "samples"
 RUN = {"population": 8, "evaluations": 1200}
 
 
@@ -80,6 +83,20 @@ def test_a_jax_problem_reports_fresh_means_and_resumes(tmp_path, monkeypatch):
     assert_same_runs(result, mj.minimize(problem, Lucky, **run))
     longer = mj.minimize(problem, Lucky, **run | {"evaluations": 1500})
     assert (longer.evaluations == 1500).all() and (longer.stream > result.stream).all()
+
+
+def test_a_stored_result_of_format_3_has_its_standard_errors():
+    front = mj.load(SAMPLES / "noisy-result-3.npz").front()
+    assert len(front) and (np.abs(front.f - means(front.x)[:, :2]) < 5 * front.f_error).all()
+
+
+@pytest.mark.slow
+def test_a_stored_checkpoint_of_format_3_goes_on_with_a_larger_budget(tmp_path):
+    stored = mj.load(SAMPLES / "noisy-result-3.npz")
+    folder = shutil.copytree(SAMPLES / "noisy-checkpoint-3", tmp_path / "runs")
+    longer = mj.minimize(problem, "nsga2", **RUN | {"evaluations": 1500}, seeds=1, checkpoint=folder)
+    assert (longer.evaluations == 1500).all() and (longer.stream > stored.stream).all()
+    np.testing.assert_array_equal(longer.history_f[:, :, 0], stored.history_f[:, :, 0])
 
 
 def test_a_black_boxs_last_calls_measure_its_front_and_choose_nothing():
