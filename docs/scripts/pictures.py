@@ -13,11 +13,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pypdfium2
 from PIL import Image
 
+import mocboa_jax as mj
+
 ROOT = Path(__file__).parents[2]
-TUTORIALS = ("designing.md", "simulator.md", "comparing.md", "terms.md")
+TUTORIALS = ("designing.md", "simulator.md", "comparing.md")
 BLOCK = re.compile(
     r"^```python\n(.*?)^```|^<!-- printed -->\n```text\n.*?^```|^<!-- printed (Markdown) -->.*?<!-- end -->",
     re.MULTILINE | re.DOTALL,
@@ -51,6 +55,25 @@ def run_tutorial(text):
     return BLOCK.sub(visit, text)
 
 
+def draw_terms(text):
+    f = np.array([[1, 7], [2, 4], [4, 2.5], [7, 1], [4, 6], [6, 4.5], [8, 3], [7, 7]])
+    reference = [9, 8]
+    front = f[np.asarray(mj.non_dominated_sort(f)) == 0]
+    volume = mj.hypervolume(front, reference)
+    figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
+    steps = np.vstack([front, [reference[0], front[-1, 1]]])
+    axes.fill_between(*steps.T, reference[1], step="post", alpha=0.15, label=f"hypervolume: {volume:g}")
+    axes.plot(*f.T, "o", color="grey", label="dominated")
+    axes.plot(*front.T, "o", color="tab:blue", markersize=8, label="front")
+    axes.plot(*reference, "kx", label="reference point")
+    for letter, point in zip("ABCDEFGH", f, strict=True):
+        axes.annotate(letter, point, (6, 5), textcoords="offset points")
+    axes.set(xlabel="first objective", ylabel="second objective", xlim=(0, 9.5), ylim=(-1, 8.5))
+    axes.legend(loc="lower left")
+    figure.savefig("terms.png")
+    return text
+
+
 def keep_picture(name, widest):
     (source,) = (path for path in Path().rglob(f"{name}.*") if path.suffix in (".png", ".pdf"))
     is_pdf = source.suffix == ".pdf"
@@ -70,6 +93,7 @@ def refresh(page, run, widest=720):
 
 
 if __name__ == "__main__":
-    refresh(ROOT / "README.md", run_readme, widest=540)  # pixels, so that it fits the first screen
+    refresh(ROOT / "README.md", run_readme, widest=540)  # pixels
+    refresh(ROOT / "docs" / "terms.md", draw_terms)
     for tutorial in TUTORIALS:
         refresh(ROOT / "docs" / tutorial, run_tutorial)

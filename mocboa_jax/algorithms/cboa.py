@@ -1,4 +1,8 @@
-"""CBOA, for one objective (Trojovská and Dehghani 2022; section 3 of Chalabi et al. 2025)."""
+"""CBOA, for one objective (Trojovská and Dehghani 2022; section 3 of Chalabi et al. 2025).
+
+A student keeps one chef for a whole iteration, which costs three evaluations for each student and two for
+each chef. The result is the single best point.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

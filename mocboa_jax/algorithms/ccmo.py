@@ -1,4 +1,9 @@
-"""CCMO (Tian, Zhang, Xiao, Zhang and Jin 2021)."""
+"""CCMO (Tian, Zhang, Xiao, Zhang and Jin 2021).
+
+Two populations of N agents each make N/2 children, one from each pair of parents, which they pick by
+tournaments on their own SPEA2 fitness. Each then selects, as SPEA2 does, from its own members and all N
+children. The main one is the result. Distances are unscaled by default, as in the published runs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

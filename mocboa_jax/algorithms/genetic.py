@@ -1,4 +1,8 @@
-"""What the genetic algorithms share: how children are made."""
+"""What the genetic algorithms share: how children are made.
+
+Mutation is the bounded form of polynomial mutation. Except in NSGA-III, a tournament between two equally
+good agents goes to the one that comes earlier in the population.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""MOEA/D (Zhang and Li 2007), with a whole generation of children made and placed at once."""
+"""MOEA/D (Zhang and Li 2007), with a whole generation of children made and placed at once.
+
+There are exactly N weight vectors: the largest Das-Dennis lattice that fits, and then the points of the
+next finer one that lie farthest from those already taken. The ideal point is of feasible points only.
+With `scaled` and four or more objectives, each subproblem on an axis seeks that corner of the front,
+under either decomposition.
+"""
 
 import functools
 import math

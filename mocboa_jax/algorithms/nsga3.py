@@ -1,4 +1,14 @@
-"""NSGA-III (Deb and Jain 2014), with the constraint handling of its second part (Jain and Deb 2014)."""
+"""NSGA-III (Deb and Jain 2014), with the constraint handling of its second part (Jain and Deb 2014).
+
+A parent is the less violated of two random agents. The directions are the largest Das-Dennis lattice of
+at most N points. If that has no interior point, the remaining room goes to a second lattice, shrunk
+halfway to the centre. With fewer agents than objectives, the directions are the axes.
+
+Each objective is scaled from the ideal point to the intercept of the plane through the extreme points.
+Those are the best of all feasible points so far, and follow the Pareto front under any relation. If an
+extreme point repeats, or an intercept is not positive, the scale ends at the worst non-dominated value.
+Niches are filled without a loop, with the same chances as in the paper.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""SPEA2 (Zitzler, Laumanns and Thiele 2001)."""
+"""SPEA2 (Zitzler, Laumanns and Thiele 2001).
+
+Truncation removes one point at a time, always the one whose sorted distances to the others are
+lexicographically least. Density is measured by the k-th nearest neighbour, with k = floor(sqrt(2N)).
+Distances are scaled by default, because an engineering problem's objectives can differ by orders of
+magnitude.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""Which plans of a study can share one compiled program, and that program's `Spec`."""
+"""Which plans of a study can share one compiled program, and that program's `Spec`.
+
+A `switch` picks the problem's function. For the algorithms in `algorithms/padding.py`, points are padded
+to one width, and `ask` is switched too, so that it never sees the padding.
+"""
 
 import dataclasses
 import math

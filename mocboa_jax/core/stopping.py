@@ -1,8 +1,13 @@
 """Every way in which a run ends: its budget, a deadline, a stall, or a callback.
 
-The budget is tested inside the compiled step. The other rules are applied by the host between two
-iterations, in `apply_limits`, which both drivers call. A new rule needs a member of `Ending`, a branch
-in that function, and its keyword in `LIMITS`.
+The budget is tested inside the compiled step. The other rules are applied by the host, in `apply_limits`:
+after every iteration of a black box, and after every segment of a JAX problem. Both drivers call it
+through `Plan.limited`, which can pass it anything of the problem, such as a benchmark's frame.
+
+A new rule needs its keyword and range in `LIMITS`, a last member of `Ending`, and a branch in
+`apply_limits`. What it must remember goes in `Monitor`. For runs to repeat, `Plan.next_check` must end
+segments at fixed iterations. Last, take the keyword in `api.py` and `cli/run.py`, refuse it in
+`core/search.py`, and word the ending in `results/summary.py`.
 """
 
 import enum

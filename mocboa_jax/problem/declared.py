@@ -1,4 +1,12 @@
-"""A problem's declared variables, and their layout in the columns of a point."""
+"""A problem's declared variables, and their layout in the columns of a point.
+
+To add a kind of variable, subclass `Variable` in `variables.py` as a dataclass whose `size` is its number
+of columns, list it in `_KINDS`, and export it in both lists of the package's `__init__.py`. If some
+numbers stand for no value, say which in `Declared.mistakes`. Algorithms search a box of numbers, which
+are rounded unless the kind `is_real`. If rounding does not give a valid value, describe the columns in
+`Kinds` in `kinds.py`, and treat them in `operators/discrete.py` and `algorithms/mocboa_surrogate/`, as
+permutations are.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping

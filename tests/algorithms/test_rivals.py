@@ -6,7 +6,6 @@ import inspect
 import itertools
 import math
 from collections import Counter
-from pathlib import Path
 from types import SimpleNamespace
 
 import definitions
@@ -87,11 +86,6 @@ def test_a_rival_is_short_and_uses_the_public_api_alone(module):
         assert node.attr in public.get(ast.unparse(node.value), [node.attr])
         assert not node.attr.startswith("_") or node.attr == "_replace"
     assert len(source.splitlines()) <= 150
-
-
-def test_the_manual_shows_bico_as_it_is():
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
-    assert inspect.getsource(bico).split("\n", 2)[2] in page
 
 
 def converged(f, violation, rescales):

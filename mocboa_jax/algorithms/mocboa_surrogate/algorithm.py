@@ -1,4 +1,20 @@
-"""The algorithm's state, and how it goes from the points told so far to the next one."""
+"""The algorithm's state, and how it goes from the points told so far to the next one.
+
+There is a Gaussian process for each objective and constraint, and one for whether a call fails. Its
+kernel is the sum of a Matérn 5/2 term, a quadratic, and a term of short range for ripples. Each variable
+has its own length scale, and a warp that can stretch either end of its range. Of choices and bits the
+kernel asks only whether two are equal, and on a log scale it sees the logarithm. The values are modelled
+as they are, or under the likeliest of 17 logarithmic maps. The hyperparameters take one gradient step for
+every point told, so no proposal waits for a whole fit.
+
+One proposal in eight uses a distant reference point, which extends the front's ends, and one in eight
+explores more than usual. While nothing is feasible, the chance of being feasible leads the search. For an
+equality, that is the chance of landing within the tolerance.
+
+The search breeds 256 points, or 1,024 if there are choices, bits or permutations, and twelve of them
+climb. Integers climb as real numbers and are rounded halfway, after which the other variables adjust. A
+point that has been proposed or told before is never the proposal.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
