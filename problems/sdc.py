@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from mocboa_jax import Benchmark, Evaluation, InputError, Problem, SuiteEntry
+from mocboa_jax.problem.benchmark import Rival
 
 from .cec2006 import INNER
 from .fronts import checked_points, farthest_first, frame_of, simplex_lattice
@@ -26,6 +27,12 @@ from .options import name_with_options
 VARIABLES = 30
 BUDGET = 200_000
 TOLERANCE = 1e-4
+# By Tao and others, from the GitHub repository SichenTao/RDE26-CMOP. It had 100 agents, and every run was
+# feasible but one on sdc14. Five runs give rough medians: on sdc6 they range from 14 to 4,058.
+_RDE26 = (
+    "RDE26, by Tao and others, won CEC 2026. Its medians are of our own 5 runs of its code, in the "
+    "competition's form. They are rough, and are not its official results."
+)
 _SAMPLE_POINTS = {2: 10_000, 3: 9_870}  # by the number of objectives
 _SAMPLE_STEP = 1.001
 _DIRECTION_AT_ORIGIN = {2: (cos(1), sin(1)), 3: (cos(1), sin(1) * cos(1), sin(1) ** 2)}
@@ -150,6 +157,7 @@ class Sdc:
     fold: Callable[[Array], Array]
     link: Callable[[np.ndarray], np.ndarray]
     distance: Callable[[Array], Array]
+    rde26: float  # the median IGD of RDE26
 
     def evaluate(self, x: Array, separate: bool) -> Evaluation:
         x = jnp.where(x < 0, 0, jnp.where(x > 1, 1, x))  # `clip` would halve the derivatives on a bound
@@ -196,6 +204,7 @@ class Sdc:
                 frame=frame_of(dense),
                 competition_budget=BUDGET,
                 competition_front=self.competition_front,
+                competition_rival=Rival("RDE26", self.rde26, BUDGET, _RDE26),
                 front=lambda points: farthest_first(dense, checked_points(points)),
             ),
         )
@@ -224,20 +233,20 @@ class Sdc:
 
 
 PROBLEMS = (
-    Sdc("sdc1", Lens(1), 1, saw, falling, largest),
-    Sdc("sdc2", Ring(1), 2, scallop, rising, squares),
-    Sdc("sdc3", Lens(1.5), 3, saw, rising, griewank),
-    Sdc("sdc4", Ring(1.15), 6, saw, falling, griewank),
-    Sdc("sdc5", Lens(1.9), 9, scallop, falling, rastrigin),
-    Sdc("sdc6", Ring(1.25), 10, scallop, falling, ackley),
-    Sdc("sdc7", Lens(1), 11, scallop, rising, ackley),
-    Sdc("sdc8", Ring(1), 12, scallop, rising, rastrigin),
-    Sdc("sdc9", Lens(1.5), 14, saw, falling, rastrigin),
-    Sdc("sdc10", Ring(1.15), 18, saw, falling, largest),
-    Sdc("sdc11", Lens(1.9), 19, saw, rising, squares),
-    Sdc("sdc12", Ring(1.15), 24, scallop, rising, rastrigin),
-    Sdc("sdc13", Ring(1.25), 15, scallop, rising, ackley),
-    Sdc("sdc14", Lens(1.5), 5, scallop, rising, squares),
-    Sdc("sdc15", Shell(), 1, saw, falling, largest),
+    Sdc("sdc1", Lens(1), 1, saw, falling, largest, rde26=0.4983),
+    Sdc("sdc2", Ring(1), 2, scallop, rising, squares, rde26=0.02388),
+    Sdc("sdc3", Lens(1.5), 3, saw, rising, griewank, rde26=0.9993),
+    Sdc("sdc4", Ring(1.15), 6, saw, falling, griewank, rde26=1.051),
+    Sdc("sdc5", Lens(1.9), 9, scallop, falling, rastrigin, rde26=43.24),
+    Sdc("sdc6", Ring(1.25), 10, scallop, falling, ackley, rde26=222.2),
+    Sdc("sdc7", Lens(1), 11, scallop, rising, ackley, rde26=0.1168),
+    Sdc("sdc8", Ring(1), 12, scallop, rising, rastrigin, rde26=0.7421),
+    Sdc("sdc9", Lens(1.5), 14, saw, falling, rastrigin, rde26=12.68),
+    Sdc("sdc10", Ring(1.15), 18, saw, falling, largest, rde26=7.67),
+    Sdc("sdc11", Lens(1.9), 19, saw, rising, squares, rde26=7.498),
+    Sdc("sdc12", Ring(1.15), 24, scallop, rising, rastrigin, rde26=0.8046),
+    Sdc("sdc13", Ring(1.25), 15, scallop, rising, ackley, rde26=8.537),
+    Sdc("sdc14", Lens(1.5), 5, scallop, rising, squares, rde26=158.6),
+    Sdc("sdc15", Shell(), 1, saw, falling, largest, rde26=0.07223),
 )
 SUITE = tuple(problem.entry() for problem in PROBLEMS)

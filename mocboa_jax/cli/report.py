@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from .values import format_report_table
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the --out of `mocboa study`")
@@ -11,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--measure",
-        default="hypervolume",
         metavar="NAME",
-        help="to compare runs by: hypervolume (default), igd, igd-plus, epsilon, feasible or competition-hv",
+        help="to compare runs by: hypervolume, igd, igd-plus, epsilon, feasible, competition-hv or "
+        "competition-igd (default: the study's measure, or hypervolume)",
     )
 
 
@@ -23,6 +25,6 @@ def execute(arguments: argparse.Namespace) -> int:
 
     path, answer = report_folder(arguments.folder, arguments.against, arguments.measure, progress=True)
     notes = [f"Note: {caution}" for caution in answer.cautions]
-    lines = map(printable, [answer.headline, *answer.evidence, *notes, "", f"Report: {path}"])
-    print(*lines, sep="\n")
+    print(*map(printable, [answer.headline, *answer.evidence, *notes]), sep="\n")
+    print(*map(format_report_table, answer.tables), "", printable(f"Report: {path}"), sep="\n")
     return 0

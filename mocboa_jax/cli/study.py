@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError, counted
 from . import hosts, runtime
-from .values import format_table
+from .values import format_report_table, format_table
 
 if TYPE_CHECKING:
     from ..studies.outcome import StudyOutcome
@@ -118,3 +118,10 @@ def _print_summary(outcome: "StudyOutcome") -> None:
         heading = f"against the best run, on {counted(len(shared), 'problem')} with no fixed scale"
         columns[heading] = [f"{mean:z.2%}" for mean in means]
     print(format_table([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]))
+    if any(problem.rival for problem in outcome.problems):
+        from ..report.rival import against_rival  # it imports SciPy's statistics, which take a second
+
+        if rival := against_rival(outcome):
+            print(
+                *map(format_report_table, rival.tables), *(f"Note: {one}" for one in rival.cautions), sep="\n"
+            )

@@ -2,10 +2,14 @@
 
 import argparse
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..report.markup import Table
 
 
 def by_name(pairs: list[tuple[str, str]]) -> dict[str, Any]:
@@ -58,6 +62,12 @@ def format_table(rows: Sequence[Mapping[str, str | float]]) -> str:
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if isinstance(first, str) else cell.rjust(width) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def format_report_table(table: "Table") -> str:
+    """A table of a report as plain text, after an empty line and its caption."""
+    rows = [dict(zip(table.header, row, strict=True)) for group in table.groups for row in group]
+    return f"\n{textwrap.fill(table.caption, 100)}\n{format_table(rows)}"
 
 
 def _cell(value: str | float) -> str:

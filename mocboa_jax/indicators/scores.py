@@ -6,7 +6,7 @@ many objectives is approximated, unless `exact` is true.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import moocore
 import numpy as np
@@ -29,7 +29,20 @@ _QUICK_POINTS = {5: 10_000, 6: 800, 7: 200, 8: 100, 9: 60, 10: 40, 11: 30, 12: 2
 _QUICK_SETS = 10  # of that size
 
 TRUE_FRONT_POINTS = 1_000
-DISTANCES = {"igd": moocore.igd, "igd_plus": moocore.igd_plus, "epsilon": moocore.epsilon_additive}
+COMPETITION_POINTS = 100
+
+
+def _competition_igd(points: np.ndarray, ref: np.ndarray) -> float:
+    """The score of CEC 2024-2026. Dominated or further points would lower an IGD, so they are dropped."""
+    return moocore.igd(farthest_points(moocore.filter_dominated(points), COMPETITION_POINTS), ref=ref)
+
+
+DISTANCES: dict[str, Callable[..., float]] = {
+    "igd": moocore.igd,
+    "igd_plus": moocore.igd_plus,
+    "epsilon": moocore.epsilon_additive,
+    "competition_igd": _competition_igd,
+}
 
 
 def relative_hv(f: ArrayLike, frame: Frame, exact: bool = False) -> float:

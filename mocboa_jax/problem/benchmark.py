@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,15 @@ def stored_frame(fields: Mapping[str, Any]) -> Frame:
     return Frame(tuple(fields["ideal"]), tuple(fields["nadir"]), fields["best_known_hv"])
 
 
+class Rival(NamedTuple):
+    """Another algorithm's result on a problem, which reports show beside a study's."""
+
+    name: str
+    median_igd: float  # of `competition_igd`, to four digits
+    evaluations: int
+    note: str  # a sentence on where the figure comes from
+
+
 @dataclass(frozen=True)
 class Benchmark:
     """The facts that a suite attaches to a problem as `problem.benchmark`.
@@ -46,6 +55,7 @@ class Benchmark:
         float32_limit: why float32 cannot solve the problem, if it cannot.
         competition_front: a function that returns the sample of the front from which a competition
             measures IGD.
+        competition_rival: the `name` and `median_igd` of that competition's winner.
 
     Example:
         >>> facts = mj.get_problem("rwmop1").benchmark
@@ -62,3 +72,4 @@ class Benchmark:
     optimum: float | None = None  # of a problem with one objective
     float32_limit: str | None = None  # why float32 cannot solve it
     competition_front: Callable[[], np.ndarray] | None = None
+    competition_rival: Rival | None = None

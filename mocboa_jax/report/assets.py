@@ -11,10 +11,20 @@ from matplotlib.backends.backend_pdf import PdfPages
 from ..files import replacing
 from ..results.plots.style import Picture
 from ..studies.statistics import StudyStatistics
-from .markup import Table, as_html, as_latex, as_markdown, as_tabular, fits, latex_text, markdown_text, text
+from .markup import (
+    MINUS,
+    Table,
+    as_html,
+    as_latex,
+    as_markdown,
+    as_tabular,
+    fits,
+    latex_text,
+    markdown_text,
+    text,
+)
 from .sheets import as_csv
 from .tables import column_order, comparison_table
-from .wording import MINUS
 
 _LISTING = ".written"
 _OWN_FILE = re.compile(r"(tables|figures)/[a-z0-9-]+\.(csv|md|tex|pdf)")

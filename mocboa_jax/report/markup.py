@@ -12,7 +12,8 @@ import matplotlib
 from matplotlib.font_manager import get_font
 
 from ..results.plots.style import label, printable
-from .wording import MINUS
+
+MINUS = "\N{MINUS SIGN}"
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..files import spreadsheet_text
-from ..studies.outcome import FEASIBLE, MEASURES
+from ..studies.outcome import COMPETITION_IGD, FEASIBLE, MEASURES
 from ..studies.statistics import StudyStatistics, Summary, performance_scores, rank_sum_tests, summarise
 from .tables import FEW_VARIANTS, OTHER_MEASURES
 
@@ -62,6 +62,8 @@ def summary_rows(study: StudyStatistics) -> _Rows:
 def _runs(study: StudyStatistics) -> _Rows:
     """Every measure of every finished run. An infeasible run's distances are inf."""
     measures = [measure for measure in MEASURES.values() if measure is not FEASIBLE]
+    if all(COMPETITION_IGD.of(problem.outcome) is None for problem in study.problems):
+        measures.remove(COMPETITION_IGD)
     others = ["best", *(name for name in OTHER_MEASURES if name != "competition_hv")]
     others = [name for name in others if any(getattr(p.outcome, name) is not None for p in study.problems)]
     yield [

@@ -9,9 +9,8 @@ import numpy as np
 from ..errors import counted
 from ..studies.outcome import FEASIBLE
 from ..studies.statistics import Comparison, ProblemStatistics, StudyStatistics, summarise
-from .markup import Strong, Table
+from .markup import MINUS, Strong, Table
 from .wording import (
-    MINUS,
     NOTHING,
     certainty,
     deviation,

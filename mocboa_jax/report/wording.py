@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import counted
-from ..indicators.scores import APPROXIMATION_SAMPLES, against_best
+from ..indicators.scores import APPROXIMATION_SAMPLES, COMPETITION_POINTS, against_best
 from ..studies.outcome import FEASIBLE, HYPERVOLUME, ProblemOutcome
 from ..studies.statistics import LEVEL, ProblemStatistics, Ranking, StudyStatistics, seeds_needed
+from .markup import MINUS, Table
 
 NOTHING = "n/a"
-MINUS = "\N{MINUS SIGN}"
 
 _FAILURES_SHOWN = 5
 _MOST_NAMED = 4
@@ -31,6 +31,8 @@ _DEFINITIONS = {
     "competition_hv": "the hypervolume of the CEC 2021 competition: each objective is scaled to (f - low) / "
     "(1.1 (nadir - low)), where low is the lesser of 0 and the run's own minimum, and the reference point is "
     "(1, ..., 1)",
+    "competition_igd": "the IGD of the CEC 2024-2026 competitions, the mean Euclidean distance from each "
+    f"point of their sample of the front to the nearest of at most {COMPETITION_POINTS} points of the run",
 }
 
 
@@ -101,6 +103,7 @@ class Answer(NamedTuple):
     headline: str
     evidence: list[str]
     cautions: list[str]
+    tables: Sequence[Table] = ()
 
 
 def answer(study: StudyStatistics) -> Answer:
@@ -432,7 +435,11 @@ def _measure(study: StudyStatistics) -> Iterator[str]:
             f"{on(rough)}, the hypervolume of large sets is approximated by moocore's hv_approx, with "
             f"{APPROXIMATION_SAMPLES:,} samples."
         )
-    fronts = {p: p.outcome.distances.front for p in problems if measure.is_distance and p.outcome.distances}
+    fronts = {
+        p: known.reference(measure.field)
+        for p in problems
+        if measure.is_distance and (known := p.outcome.distances)
+    }
     sources = {
         False: "the true front, in the objectives' own units",
         True: "the non-dominated union of all runs, with each objective divided by its range there",

@@ -29,6 +29,7 @@ from .front_figures import attainment_figure, fronts_figure
 from .markup import Table, as_html, text
 from .problem_figures import convergence_figure, problem_figure, shown_variants
 from .relations import crossing_of, relations_figure, relations_paragraph, relations_table
+from .rival import against_rival
 from .sheets import sheets
 from .study_figures import critical_difference_figure, heat_map_figure, heat_maps
 from .wording import Answer, answer, listed, method
@@ -158,6 +159,7 @@ def _answer(study: StudyStatistics, answer: Answer, assets: Assets) -> Iterator[
     yield f'<p class="headline">{text(answer.headline)}</p>{_paragraphs(answer.evidence)}'
     if answer.cautions:
         yield f'<ul class="cautions">{_paragraphs(answer.cautions, "li")}</ul>'
+    yield from (_table(assets, table) for table in answer.tables)
     if crossing := crossing_of(study):
         stem = assets.stem("relations")
         yield assets.figure(stem, relations_figure(study, crossing))
@@ -259,14 +261,15 @@ def _method(study: StudyStatistics, assets: Assets) -> str:
 
 
 def write_report(
-    folder: str | os.PathLike[str], *, against: str | None = None, measure: str = "hypervolume"
+    folder: str | os.PathLike[str], *, against: str | None = None, measure: str | None = None
 ) -> Path:
     """Write the page, tables and figures of a study to `folder/report`, and return the page's path.
 
     Args:
         folder: the study's folder. The study need not be finished.
         against: the variant that the others are marked against. The default is the first in rank.
-        measure: "hypervolume", "igd", "igd-plus", "epsilon", "feasible" or "competition-hv".
+        measure: "hypervolume", "igd", "igd-plus", "epsilon", "feasible", "competition-hv" or
+            "competition-igd". The default is the study's `measure`, or else hypervolume.
 
     Example:
         >>> study = {"problems": ["zdt1"], "algorithms": ["nsga2"], "evaluations": 2000}
@@ -277,8 +280,11 @@ def write_report(
     return report_folder(Path(folder), against, measure, progress=False)[0]
 
 
-def report_folder(folder: Path, against: str | None, measure: str, progress: bool) -> tuple[Path, Answer]:
-    find_measure(measure)  # before the runs are read
+def report_folder(
+    folder: Path, against: str | None, measure: str | None, progress: bool
+) -> tuple[Path, Answer]:
+    if measure is not None:
+        find_measure(measure)  # before the runs are read
     return report_outcome(load_study(folder), folder / "report", against, progress, measure)
 
 
@@ -287,12 +293,14 @@ def report_outcome(
     out: Path,
     against: str | None = None,
     progress: bool = False,
-    measure: str = "hypervolume",
+    measure: str | None = None,
 ) -> tuple[Path, Answer]:
     study = study_statistics(outcome, against, measure)
     words, assets = answer(study), Assets(out)
     if crossing := crossing_of(study):
         words = words._replace(evidence=[relations_paragraph(crossing), *words.evidence])
+    if rival := against_rival(outcome):
+        words = words._replace(cautions=[*words.cautions, *rival.cautions], tables=rival.tables)
     for name, content in sheets(study).items():
         assets.write(f"tables/{name}.csv", content)
     with (

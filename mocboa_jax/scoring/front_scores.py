@@ -169,6 +169,9 @@ def score_front(front: FrontFile, problem: Space | None, reference: list[float] 
         true_front = known.front(TRUE_FRONT_POINTS)
         for name in ("igd_plus", "igd", "epsilon"):
             scores[name] = [distance(name, points, true_front) for points in sets]
+    if known.competition_front is not None:
+        sample = known.competition_front()
+        scores["competition_igd"] = [distance("competition_igd", points, sample) for points in sets]
     if not exact and not all(is_exact(*points.shape) for points in sets):
         notes.append(f"With this many points of {objectives} objectives, hypervolume is approximated.")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.kernel import HISTORY_POINTS
 from ..indicators.scores import competition_hv, is_exact, relative_hv_of_each, shared_frame
-from ..problem.benchmark import Frame, stored_frame
+from ..problem.benchmark import Frame, Rival, stored_frame
 from ..results.result import Result, load
 from .imported import StoredRuns, read_runs, read_true_front
 from .outcome import Distances, Gap, Imported, ImportedFacts, ProblemOutcome, RunFront, StudyOutcome, Variant
@@ -54,7 +54,9 @@ def outcome_of(manifest: dict[str, Any], folder: Path, scores_history: bool = Tr
     joined = {name: ", ".join(values) for name, values in versions.items()}
     title, settings, methods = (manifest[name] for name in ("title", "settings", "methods"))
     imports = {label: Imported(**facts) for label, facts in manifest["imports"].items()}
-    return StudyOutcome(title, settings, joined, variants, tuple(problems), tuple(gaps), methods, imports)
+    return StudyOutcome(
+        title, settings, joined, variants, tuple(problems), tuple(gaps), methods, imports, manifest["measure"]
+    )
 
 
 def _problem(
@@ -95,7 +97,10 @@ def _problem(
             for name in arrays.keys() & {"hypervolume", "competition_hv", "best"}:
                 arrays[name][row, column] = _score(name, f * signs, signs, frame, nadir)
             most_points = max(most_points, len(f))
-    true_front = facts.get("true_front") and functools.partial(read_true_front, folder, facts["true_front"])
+    true_front, competition_front = (
+        facts.get(name) and functools.partial(read_true_front, folder, facts[name])
+        for name in ("true_front", "competition_front")
+    )
     return ProblemOutcome(
         name=facts["name"],
         family=facts["family"],
@@ -110,7 +115,8 @@ def _problem(
         variables=facts.get("variables"),
         approximated=not is_exact(most_points, len(signs)),
         imported={variants[row].name: _imported_facts(runs) for row, runs in imported.items()},
-        distances=Distances(shape, read_sets, true_front),
+        distances=Distances(shape, read_sets, true_front, competition_front),
+        rival=Rival(*facts["rival"]) if facts.get("rival") else None,
         **arrays,
     )
 

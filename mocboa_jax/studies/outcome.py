@@ -18,7 +18,7 @@ from ..indicators.scores import (
     non_dominated,
     shared_frame,
 )
-from ..problem.benchmark import Frame
+from ..problem.benchmark import Frame, Rival
 
 # Given whether the history is wanted: where in (variants, seeds) some runs lie, and their feasible
 # points, minimised and padded with NaN.
@@ -29,8 +29,13 @@ class Distances:
     """The distances of one problem's runs from its reference front, computed when they are asked for."""
 
     def __init__(
-        self, shape: tuple[int, ...], read_sets: ReadSets, read_true_front: Callable[[], np.ndarray] | None
+        self,
+        shape: tuple[int, ...],
+        read_sets: ReadSets,
+        read_true_front: Callable[[], np.ndarray] | None,
+        read_competition_front: Callable[[], np.ndarray] | None = None,
     ) -> None:
+        self._read_competition_front = read_competition_front
         self._shape, self._read_sets, self._read_true_front = shape, read_sets, read_true_front
         self._known: dict[tuple[str, bool], np.ndarray] = {}
 
@@ -50,6 +55,21 @@ class Distances:
             best = best[non_dominated(best)]
         return farthest_points(np.unique(best, axis=0), TRUE_FRONT_POINTS) if len(best) else best
 
+    def has(self, name: str) -> bool:
+        return name != COMPETITION_IGD.field or self._read_competition_front is not None
+
+    def is_from_runs(self, name: str) -> bool:
+        """Whether this distance is from the runs' best points, for want of a known front."""
+        return name != COMPETITION_IGD.field and not self.front_is_true
+
+    def reference(self, name: str) -> np.ndarray:
+        """The front from which this distance is measured."""
+        if name != COMPETITION_IGD.field:
+            return self.front
+        if not self._read_competition_front:
+            raise InputError(f"this problem has no {COMPETITION_IGD.words}")
+        return self._read_competition_front()
+
     def of(self, name: str, history: bool = False) -> np.ndarray:
         """Return each run's distance, (variants, seeds), or with `history` that at each tenth of its budget.
 
@@ -57,9 +77,9 @@ class Distances:
         """
         if (name, history) not in self._known:
             # Objectives with no known front come in any units, and the largest would decide alone.
-            frame = None if self.front_is_true else shared_frame([self.front])
+            frame = shared_frame([self.front]) if self.is_from_runs(name) else None
             span = np.subtract(frame.nadir, frame.ideal) if frame else 1.0
-            front = self.front / span
+            front = self.reference(name) / span
             values = np.full((*self._shape, HISTORY_POINTS) if history else self._shape, np.nan)
             for target, sets in self._read_sets(history):
                 runs = [
@@ -174,6 +194,7 @@ class ProblemOutcome:
     approximated: bool = False  # some run has too many points for an exact hypervolume
     imported: Mapping[str, ImportedFacts] = field(default_factory=dict)  # by the variant
     distances: Distances | None = field(default=None, repr=False)
+    rival: Rival | None = None
 
     @property
     def merit(self) -> np.ndarray:
@@ -206,6 +227,7 @@ class StudyOutcome:
     gaps: tuple[Gap, ...] = ()
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each variant's settings
     imports: Mapping[str, Imported] = field(default_factory=dict)
+    measure: str = "hypervolume"  # that its report compares runs by, unless it is given another
 
     @property
     def full_runs(self) -> np.ndarray:
@@ -258,16 +280,20 @@ class Measure(NamedTuple):
         if problem.best is not None:
             return None
         if self.is_distance:
-            return problem.distances.of(self.field) if problem.distances else None
+            return self._distances(problem, history=False)
         return getattr(problem, self.field)
 
     def history(self, problem: ProblemOutcome) -> np.ndarray | None:
         """Each run's value at each tenth of the budget, or None if that is not kept."""
         if self.is_distance:
-            return problem.distances.of(self.field, history=True) if problem.distances else None
+            return self._distances(problem, history=True)
         return {"hypervolume": problem.history_hypervolume, "objective_value": problem.history_best}.get(
             self.field
         )
+
+    def _distances(self, problem: ProblemOutcome, history: bool) -> np.ndarray | None:
+        known = problem.distances
+        return known.of(self.field, history) if known and known.has(self.field) else None
 
     @property
     def is_distance(self) -> bool:
@@ -284,6 +310,7 @@ class Measure(NamedTuple):
 
 HYPERVOLUME = Measure("hypervolume", "hypervolume", 1)
 FEASIBLE = Measure("feasible", "share of feasible runs", 1)
+COMPETITION_IGD = Measure("competition_igd", "competition IGD", -1)
 MEASURES = {
     "hypervolume": HYPERVOLUME,
     "igd": Measure("igd", "IGD", -1),
@@ -291,6 +318,7 @@ MEASURES = {
     "epsilon": Measure("epsilon", "additive epsilon", -1),
     "feasible": FEASIBLE,
     "competition-hv": Measure("competition_hv", "competition hypervolume", 1),
+    "competition-igd": COMPETITION_IGD,
 }
 _ALIASES = {
     "hv": "hypervolume",

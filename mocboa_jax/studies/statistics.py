@@ -303,9 +303,8 @@ class ProblemStatistics:
     @property
     def has_own_reference(self) -> bool:
         """Whether its distances are from the runs' best points, for want of a true front."""
-        return self.measure.is_distance and not (
-            self.outcome.distances and self.outcome.distances.front_is_true
-        )
+        known = self.outcome.distances
+        return self.measure.is_distance and (not known or known.is_from_runs(self.measure.field))
 
     @property
     def shown_measure(self) -> str:
@@ -392,10 +391,11 @@ class StudyStatistics:
 
 
 def study_statistics(
-    outcome: StudyOutcome, against: str | None = None, measure: str = "hypervolume"
+    outcome: StudyOutcome, against: str | None = None, measure: str | None = None
 ) -> StudyStatistics:
     """Test and rank a study's variants. They are marked against `against`, or else the first in rank."""
-    names, chosen = [variant.name for variant in outcome.variants], find_measure(measure)
+    names = [variant.name for variant in outcome.variants]
+    chosen = find_measure(outcome.measure if measure is None else measure)
     against = None if against is None else find_variant(against, names)
     if math.comb(len(names), 2) * len(outcome.problems) > MAX_PAIR_TESTS:
         raise InputError(

@@ -38,6 +38,7 @@ def make_manifest(study: Study) -> dict[str, Any]:
         "version": FORMAT_VERSION,
         "title": study.title,
         "settings": _settings(study),
+        "measure": study.measure.field,
         "seeds": list(study.seeds),
         "variants": [dataclasses.asdict(variant) for variant in study.variants],
         "methods": _methods(study),
@@ -49,8 +50,9 @@ def make_manifest(study: Study) -> dict[str, Any]:
 def store_fronts(study: Study, folder: Path) -> None:
     """Store what the manifest refers to, so that a report needs neither other files nor a problem's code."""
     for problem in study.problems:
-        if problem.true_front is not None:
-            store_true_front(folder, problem.true_front)
+        for front in (problem.true_front, problem.competition_front):
+            if front is not None:
+                store_true_front(folder, front)
     for one in study.imports:
         for name, runs in one.runs.items():
             with error_prefix(f"fronts of {one.arm.label} on {name}"):
@@ -78,7 +80,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"{path} has format version {manifest['version']}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade mocboa-jax"
         )
-    return {"methods": {}, "imports": {}} | manifest  # version 1 has neither, nor true fronts
+    # Version 1 has none of these, nor true fronts. Version 2 began without the measure.
+    return {"methods": {}, "imports": {}, "measure": "hypervolume"} | manifest
 
 
 def not_a_manifest(folder: Path) -> InputError:
@@ -109,6 +112,7 @@ def _methods(study: Study) -> dict[str, dict[str, Any]]:
         call = series.plan.describe()
         if series.arm.keywords.get("evaluations") == "competition":
             call["evaluations"] = "the competition's budget"
+        call |= {f"problem_options.{name}": value for name, value in series.arm.problem_options.items()}
         for variant in series.arm.variants:
             for name, value in (call | {"relation": variant.relation} | dict(variant.point)).items():
                 if name not in ("relations", "seeds", "grid", "initial"):
@@ -142,9 +146,15 @@ def _problem(study: Study, problem: NamedProblem, series: list[Series]) -> dict[
         "signs": space.signs(sizes.objectives).tolist() if sizes else [],
         "frame": dataclasses.asdict(benchmark.frame) if benchmark and benchmark.frame else None,
         "competition_nadir": benchmark and benchmark.competition_nadir,
-        "true_front": None if problem.true_front is None else true_front_key(problem.true_front),
+        "true_front": _front_key(problem.true_front),
+        "competition_front": _front_key(problem.competition_front),
+        "rival": benchmark and benchmark.competition_rival,
         "keys": [keys.get(variant.name) for variant in study.variants],  # None where an import lacks it
     }
+
+
+def _front_key(front: np.ndarray | None) -> str | None:
+    return None if front is None else true_front_key(front)
 
 
 class Stored(NamedTuple):

@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..errors import InputError, unknown_name
 from ..scoring.front_file import error_prefix
 from .imported import Import, ImportedArm, imported_arm, read_import
 from .keys import variant_keys
-from .outcome import Variant
+from .outcome import COMPETITION_IGD, Measure, Variant, find_measure
 from .study_file import (
     NamedProblem,
     as_list,
@@ -41,9 +41,9 @@ Grid = dict[str, list[Any]]
 MAX_RUNS = 2_000_000
 CELL_RUNS = 4_000
 _CELL_BYTES = 32 * 2**20
-_WHOLE_STUDY_KEYS = ("title", "problems", "seeds", "share_programs")
+WHOLE_STUDY_KEYS = ("title", "problems", "seeds", "share_programs", "measure")
 # Only `mocboa tune` reads the table `tune`.
-_KEYS = (*_WHOLE_STUDY_KEYS, "algorithms", "relations", "grid", "tune", *RUN_KEYS)
+_KEYS = (*WHOLE_STUDY_KEYS, "algorithms", "relations", "grid", "tune", *RUN_KEYS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,7 @@ class Arm:
     variants: tuple[Variant, ...]  # in the order of the call's rows
     entry: int  # its place in the study's `algorithms`, from 0
     own_keys: frozenset[str] = frozenset()  # set by its own table or by a grid, and so not by a problem
+    problem_options: Mapping[str, Any] = field(default_factory=dict)
 
 
 def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm | ImportedArm, ...]:
@@ -75,6 +76,10 @@ def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm | ImportedArm
             reference, label, own = split_entry(entry)
             algorithm = _algorithm(reference, own, folder)
             own_grid = _read_grid(own.pop("grid", {}), own)
+            if not isinstance(options := own.pop("problem_options", {}), Mapping):
+                raise InputError(
+                    f"problem_options must be a table such as {{separate = true}}, got {options!r}"
+                )
         with error_prefix(f"{key}: relations" if "relations" in own else "relations"):
             inherited = study.get("relations") if algorithm.uses_relations else None
             relations = _relations(own.pop("relations", inherited), algorithm, folder)
@@ -90,14 +95,14 @@ def read_arms(study: Mapping[str, Any], folder: Path) -> tuple[Arm | ImportedArm
                 raise InputError(f"it makes {count:,} variants; a study takes up to {MAX_VARIANTS:,}")
         own_keys = frozenset({*taken, *axes} | (_BUDGET_KEYS if _BUDGET_KEYS & {*axes} else set()))
         made = _arms(label or algorithm.name, algorithm, relations, keywords, axes, number - 1)
-        arms += [replace(arm, own_keys=own_keys) for arm in made]
+        arms += [replace(arm, own_keys=own_keys, problem_options=options) for arm in made]
     _check_whole(arms, grid, "relations" in study)
     return tuple(arms)
 
 
 def _algorithm(reference: Any, own: Mapping[str, Any], folder: Path) -> Algorithm:
-    others = (*RUN_KEYS, "relations", "grid", "label")
-    for name in _WHOLE_STUDY_KEYS:
+    others = (*RUN_KEYS, "relations", "grid", "label", "problem_options")
+    for name in WHOLE_STUDY_KEYS:
         if name in own:
             raise InputError(f"{name} is a key of the whole study; move it above the first [table]")
     settings = {name: value for name, value in own.items() if name not in others}
@@ -115,7 +120,7 @@ def _read_grid(given: Any, beside: Mapping[str, Any]) -> Grid:
         raise InputError(f"expected a grid such as {{epsilon = [0.01, 0.1]}}, got {given!r}")
     grid = {}
     for name, values in given.items():
-        if name in (*_WHOLE_STUDY_KEYS, "algorithms", "relations"):
+        if name in (*WHOLE_STUDY_KEYS, "algorithms", "relations"):
             raise InputError(f"{name} is a key of the whole study; move it above [grid]")
         if name in beside:
             raise InputError(f"{name} is given both as a setting and in the grid")
@@ -220,6 +225,7 @@ class Study:
     series: tuple[Series, ...]  # by problem, then by arm
     imports: tuple[Import, ...]
     share_programs: bool
+    measure: Measure
 
     @property
     def runs(self) -> int:
@@ -273,6 +279,8 @@ def checked_study(keys: Mapping[str, Any], default_title: str, folder: Path) -> 
         )
     problems = read_problems(keys["problems"], folder)
     _warn_of_alike_labels(problem.name for problem in problems)
+    with error_prefix("measure"):
+        measure = _measure(keys.get("measure", "hypervolume"), problems)
     own, imports = [arm for arm in arms if isinstance(arm, Arm)], []
     for arm in arms:
         if not isinstance(arm, Arm):
@@ -283,12 +291,28 @@ def checked_study(keys: Mapping[str, Any], default_title: str, folder: Path) -> 
     if (runs := len(problems) * len(variants) * widest) > MAX_RUNS:
         raise InputError(f"problems, variants and seeds make {runs:,} runs; a study takes up to {MAX_RUNS:,}")
     pairs = [(problem, arm) for problem in problems for arm in own]
-    plans = [_plan(problem, arm, seeds) for problem, arm in pairs]
+    forms = [_form(problem, arm) for problem, arm in pairs]
+    plans = [_plan(form, arm, seeds) for form, (_, arm) in zip(forms, pairs, strict=True)]
     series = tuple(
-        Series(problem, arm, plan, variant_keys(plan, problem.fingerprint))
-        for (problem, arm), plan in zip(pairs, _sharing(plans) if share_programs else plans, strict=True)
+        Series(*pair, plan, variant_keys(plan, form.fingerprint))
+        for pair, form, plan in zip(pairs, forms, _sharing(plans) if share_programs else plans, strict=True)
     )
-    return Study(title, seeds, problems, variants, series, tuple(imports), share_programs)
+    return Study(title, seeds, problems, variants, series, tuple(imports), share_programs, measure)
+
+
+def _measure(name: Any, problems: Iterable[NamedProblem]) -> Measure:
+    """Refuse now what the report would refuse after all the runs."""
+    measure = find_measure(name)
+    needs = {COMPETITION_IGD.field: "competition_front", "competition_hv": "competition_nadir"}
+    for problem in problems if measure.field in needs else ():
+        if getattr(problem.space.benchmark, needs[measure.field], None) is None:
+            raise InputError(f"{problem.name} has no {measure.words}; choose another measure")
+    return measure
+
+
+def _form(problem: NamedProblem, arm: Arm) -> NamedProblem:
+    with error_prefix(f"problem_options of {arm.label} on {problem.name}"):
+        return problem.with_options(arm.problem_options)
 
 
 def seeds_in_block(plan: Plan, variants: int) -> int:

@@ -6,8 +6,8 @@ import json
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -170,11 +170,33 @@ class NamedProblem:
     space: Space
     fingerprint: str
     keywords: Mapping[str, Any]  # of `minimize`, in place of the study's
+    build: Callable[..., Space]  # takes further options
 
     @functools.cached_property
     def true_front(self) -> np.ndarray | None:
         known = self.space.benchmark
         return np.asarray(known.front(TRUE_FRONT_POINTS), np.float64) if known and known.front else None
+
+    @functools.cached_property
+    def competition_front(self) -> np.ndarray | None:
+        sample = self.space.benchmark and self.space.benchmark.competition_front
+        return np.asarray(sample(), np.float64) if sample else None
+
+    def reference_front(self, distance: str) -> np.ndarray | None:
+        """The known front from which this distance is measured, if there is one."""
+        return self.competition_front if distance == "competition_igd" else self.true_front
+
+    def with_options(self, options: Mapping[str, Any]) -> "NamedProblem":
+        """The form in which an algorithm with these `problem_options` meets the problem."""
+        if not options:
+            return self
+        space = self.build(**options)
+        if not isinstance(space, Problem) or _scoring_facts(space) != _scoring_facts(self.space):
+            raise InputError(
+                "they change the variables or the scale of the scores, so the runs could not be compared; "
+                "give such options in problems"
+            )
+        return replace(self, space=space, fingerprint=space.fingerprint())
 
     def warn_of_outside(self) -> None:
         """Call this where stored runs are reused. A trace holds all that was read, except by callbacks."""
@@ -182,6 +204,11 @@ class NamedProblem:
             self.space.function_fingerprint().warn_of_outside("a stored cell", self.name)
         elif isinstance(self.space, Problem) and (function := self.space.traced()).has_callbacks:
             function.fingerprint.warn_of_outside("a stored cell", self.name)
+
+
+def _scoring_facts(space: Space) -> tuple[Any, ...]:
+    frame = space.benchmark and space.benchmark.frame
+    return space.lower.tolist(), space.upper.tolist(), space.objective_names, frame
 
 
 def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:
@@ -195,12 +222,14 @@ def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:
             # The function in a user's file may have options of these names.
             own = () if names_user_file(reference) else _OWN_RUN_KEYS
             keywords = {key: options.pop(key) for key in own if key in options}
-            spaces = _spaces(reference, options, folder)
-            if label and len(spaces) > 1:
-                raise InputError(f"label names one problem, and {reference!r} is {len(spaces)}")
-            for space in spaces:
+            builders = _builders(reference, options, folder)
+            if label and len(builders) > 1:
+                raise InputError(f"label names one problem, and {reference!r} is {len(builders)}")
+            for build in builders:
+                space = build()
                 name = label or space.name
-                problem = NamedProblem(name, space, _fingerprint(space, name, reference, folder), keywords)
+                fingerprint = _fingerprint(space, name, reference, folder)
+                problem = NamedProblem(name, space, fingerprint, keywords, build)
                 first = problems.setdefault(problem.name, problem)
                 if (first.fingerprint, first.keywords) != (problem.fingerprint, keywords):
                     raise InputError(f"another problem is also named {problem.name!r}; give one a label")
@@ -217,14 +246,20 @@ def _fingerprint(space: Space, name: str, reference: Any, folder: Path) -> str:
     return digest(space.fingerprint(), name, ast.dump(ast.parse(source)))
 
 
-def _spaces(reference: Any, options: dict[str, Any], folder: Path) -> list[Space]:
+def _builders(reference: Any, options: dict[str, Any], folder: Path) -> list[Callable[..., Space]]:
     if names_user_file(reference):
-        return [load_problem(reference, folder, **options)]
+        return [functools.partial(load_problem, reference, folder, **options)]
     if isinstance(reference, str):
-        return [get_problem(name, **options) for name in _suite_names(reference)]
+        return [functools.partial(get_problem, name, **options) for name in _suite_names(reference)]
     for option in options:
         raise unknown_name("key", option, ("name", "label", *_OWN_RUN_KEYS))
-    return [checked_problem(reference)]
+    return [functools.partial(_given_problem, reference)]
+
+
+def _given_problem(problem: Any, /, **options: Any) -> Space:
+    if options:
+        raise InputError(f"a problem that is given as an object takes no options, got {', '.join(options)}")
+    return checked_problem(problem)
 
 
 def _suite_names(reference: str) -> list[str]:

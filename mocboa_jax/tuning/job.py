@@ -12,7 +12,7 @@ from typing import Any
 from ..core.plan import Plan
 from ..errors import InputError, some, whole_number
 from ..scoring.front_file import error_prefix
-from ..studies.outcome import Variant
+from ..studies.outcome import HYPERVOLUME, Measure, Variant
 from ..studies.study import CELL_RUNS, MAX_RUNS, MAX_VARIANTS, Arm, Study, checked_study, study_keys
 from ..studies.study_file import NamedProblem, as_list, read_problems
 from .race import Candidate, Round, schedule
@@ -97,7 +97,7 @@ def _checked(keys: dict[str, Any], path: Path | None) -> Job:
         first_seeds = table.get("first_seeds", math.ceil(_FIRST_RUNS / len(problems)))
         rounds = schedule(count, whole_number("first_seeds", first_seeds, 1, MAX_RUNS))
         contests = _contests(study, table, min(math.prod(rounds[0]), CELL_RUNS))
-    notes = []
+    notes = _notes_on(study.measure, scored)
     if unscored := [one.name for one in study.problems if one not in scored]:
         notes.append(f"Left out, for lack of a score: {some(unscored)}.")
     if others := [one.name for one in study.variants if all(one is not c.variant for c in contests)]:
@@ -106,6 +106,19 @@ def _checked(keys: dict[str, Any], path: Path | None) -> Job:
     if job.runs > MAX_RUNS:
         raise InputError(f"tune: it makes {job.runs:,} runs, and takes up to {MAX_RUNS:,}; lower candidates")
     return job
+
+
+def _notes_on(measure: Measure, problems: list[NamedProblem]) -> list[str]:
+    """Say what a score is, unless it is the hypervolume. Refuse a measure that cannot be averaged."""
+    if measure is HYPERVOLUME:
+        return []
+    if not measure.is_distance:
+        raise InputError(f"measure: a tuning takes hypervolume or a distance, not the {measure.words}")
+    if unknown := [one.name for one in problems if one.reference_front(measure.field) is None]:
+        raise InputError(
+            f"measure: tuning on {measure.words} needs a true front, and {some(unknown)} has none"
+        )
+    return [f"Scores follow -log10 of {measure.words}: a gain of 0.3 halves it. An infeasible run scores 0."]
 
 
 def _require_unseen(unseen: tuple[NamedProblem, ...], seen: tuple[NamedProblem, ...]) -> None:

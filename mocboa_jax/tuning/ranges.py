@@ -11,7 +11,7 @@ from ..algorithms.base import Algorithm
 from ..algorithms.settings import checked_setting, is_traced, setting_fields
 from ..errors import InputError, shortened, unknown_name
 from ..scoring.front_file import error_prefix
-from ..studies.study import RUN_KEYS, Arm
+from ..studies.study import RUN_KEYS, WHOLE_STUDY_KEYS, Arm
 
 OPTIONS = ("candidates", "first_seeds", "test_problems")
 _LOG_RATIO = 20  # of a range's ends, from which its scale is logarithmic
@@ -56,7 +56,7 @@ def read_ranges(table: Mapping[str, Any], arms: Sequence[Arm]) -> list[dict[str,
                 f"{name} is not a float setting, so it takes no range; list its values in [grid], "
                 "and each is tuned on its own"
             )
-        if name in ("title", "problems", "algorithms", "relations", "seeds", "share_programs", "grid"):
+        if name in (*WHOLE_STUDY_KEYS, "algorithms", "relations", "grid"):
             raise InputError(f"{name} is a key of the whole study; move it above [tune]")
         raise unknown_name("float setting or option", name, [*floats, *OPTIONS])
     if not given:

@@ -20,6 +20,7 @@ from ..runtime.signals import exiting_on_sigterm
 from ..studies.cells import Cell, boxes, make_cell
 from ..studies.keys import variant_keys
 from ..studies.load import feasible_f
+from ..studies.outcome import Measure
 from ..studies.runner import run_cells
 from ..studies.store import Match, Store, Stored
 from ..studies.study import Series, seeds_in_block
@@ -28,7 +29,7 @@ from .folder import claim_folder, write_folder
 from .job import SWEEP_SEEDS, SWEEP_VALUES, Contest, Job, make_job
 from .outcome import Effect, Gain, TunedVariant, Tuning
 from .race import Candidate, Run, race
-from .scores import frame_around, gain_interval, scores_in
+from .scores import distance_scores, frame_around, gain_interval, scores_in
 from .tuned_study import tuned_study
 
 LEVEL = 0.95
@@ -72,7 +73,7 @@ def complete(job: Job, folder: Path, progress: bool | None) -> tuple[Tuning, int
     claim_folder(folder, job.source)
     store = Store(folder)
     with exiting_on_sigterm(), progress_bar("tune", progress) as bar:
-        runner = _Runner(store, bar, job.runs)
+        runner = _Runner(store, bar, job.runs, job.study.measure)
         variants = tuple(_tune_variant(job, contest, runner) for contest in job.contests)
         show_share(bar, 1)
         tuning = Tuning(
@@ -139,8 +140,8 @@ def _own_frame(problem: NamedProblem) -> Frame | None:
 class _Runner:
     """Scores candidates by the runs in a folder, and first computes those that are missing."""
 
-    def __init__(self, store: Store, bar: Any, runs: int) -> None:
-        self._store, self._bar, self._runs = store, bar, runs
+    def __init__(self, store: Store, bar: Any, runs: int, measure: Measure) -> None:
+        self._store, self._bar, self._runs, self._measure = store, bar, runs, measure
         self._stored = store.finished()
         self._warned: set[NamedProblem] = set()
         self._batches = self._found = self.computed = 0
@@ -159,13 +160,22 @@ class _Runner:
         scores, violations = np.zeros((2, len(candidates), len(problems), len(seeds)))
         for column, one in enumerate(series):
             matches = list(self._stored.matches(one.keys, seeds))
-            frame = frames[one.problem] = frames[one.problem] or frame_around(_reader(matches))
-            is_drawn = frame is not _own_frame(one.problem)
+            score = self._scorer(one.problem, frames, matches)
             for match in matches:
                 result = load(match.cell.path)
                 violations[:, column][match.target] = result.least_violation[match.source]
-                scores[:, column][match.target] = scores_in(frame, feasible_f(result, match.source), is_drawn)
+                scores[:, column][match.target] = score(feasible_f(result, match.source))
         return scores, violations
+
+    def _scorer(
+        self, problem: NamedProblem, frames: dict[NamedProblem, Frame | None], matches: list[Match]
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        if self._measure.is_distance:
+            front = problem.reference_front(self._measure.field)
+            assert front is not None  # the job was checked
+            return functools.partial(distance_scores, self._measure.field, front=front)
+        frame = frames[problem] = frames[problem] or frame_around(_reader(matches))
+        return functools.partial(scores_in, frame, is_drawn=frame is not _own_frame(problem))
 
     def _compute(self, series: list[Series]) -> None:
         cells: list[Cell] = []
@@ -198,7 +208,8 @@ def _series(
     grid = {name: values * len(candidates) for name, values in base.grid.items()}
     grid |= {name: tuple(one[name] for one in candidates) for name in contest.ranges}  # type: ignore[misc]
     plan = dataclasses.replace(base, grid=grid, seeds=tuple(seeds))
-    return Series(problem, contest.arm, plan, variant_keys(plan, problem.fingerprint))
+    form = problem.with_options(contest.arm.problem_options)
+    return Series(problem, contest.arm, plan, variant_keys(plan, form.fingerprint))
 
 
 def _missing_cells(series: Series, held: np.ndarray) -> Iterator[Cell]:

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import stats
 
-from ..indicators.scores import relative_hv_of_each, shared_frame
+from ..indicators.scores import distance, relative_hv_of_each, shared_frame
 from ..problem.benchmark import Frame
 
 _DECIMALS = 12  # a smaller difference is rounding
 _HIGHEST = 2.0  # in a drawn frame, which later runs may leave far behind; no one run may decide a race
+_REACH = 1e4  # a distance tells runs apart from 1/_REACH to _REACH times the size of the front
 
 
 def frame_around(read_sets: Callable[[], Iterable[np.ndarray]]) -> Frame | None:
@@ -36,6 +37,17 @@ def scores_in(frame: Frame | None, f: np.ndarray, is_drawn: bool) -> np.ndarray:
     """The score of each set in `f`. There is no frame until some run has a feasible point."""
     scores = relative_hv_of_each(f, frame) if frame else np.zeros(f.shape[:-2])
     return np.minimum(scores, _HIGHEST) if is_drawn else scores
+
+
+def distance_scores(name: str, f: np.ndarray, front: np.ndarray) -> np.ndarray:
+    """The score of each set in `f` by its distance d from `front`: log10(1 + _REACH size / d), from 0 to 8.
+
+    Distances span decades, so only their logarithms give each problem the same weight in a mean. The 1
+    keeps every feasible run above an infeasible one, whose d is infinite and whose score is 0.
+    """
+    size = float(np.linalg.norm(np.ptp(front, axis=0))) or 1.0
+    distances = np.reshape([distance(name, f[run], front) for run in np.ndindex(f.shape[:-2])], f.shape[:-2])
+    return np.log1p(_REACH / np.maximum(distances / size, 1 / _REACH)) / math.log(10)
 
 
 def gain_interval(gains: np.ndarray, over_problems: bool, level: float) -> tuple[float, float, float]:

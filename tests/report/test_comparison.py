@@ -10,9 +10,9 @@ from scipy import stats
 from mocboa_jax.errors import InputError
 from mocboa_jax.report import tables
 from mocboa_jax.report.assets import Assets, write_comparison, write_method
-from mocboa_jax.report.markup import Strong
+from mocboa_jax.report.markup import MINUS, Strong
 from mocboa_jax.report.tables import comparison_table
-from mocboa_jax.report.wording import MINUS, answer, method
+from mocboa_jax.report.wording import answer, method
 from mocboa_jax.studies.statistics import of_feasible_runs, study_statistics
 
 SIX = ["CCMO (PlatEMO)", "C-TAEA", "NSGA-II", "MOEA/D-IEpsilon", "mocboa-plus/sdr", "Ours"]

@@ -9,9 +9,8 @@ from latex import compiled_log
 from made_up_studies import AWKWARD_NAMES, grid_variants, made_up_problem, made_up_study, noisy_study
 
 from mocboa_jax.report import tables
-from mocboa_jax.report.markup import Strong, Table, as_html, as_latex, as_markdown
+from mocboa_jax.report.markup import MINUS, Strong, Table, as_html, as_latex, as_markdown
 from mocboa_jax.report.sheets import sheets
-from mocboa_jax.report.wording import MINUS
 from mocboa_jax.studies.statistics import study_statistics
 
 SCORES = [[0.5, 0.6, 0.7, 0.8, 0.9], [0, 0, 0.1, 0.2, 0.3], [0] * 5, [np.nan] * 5]

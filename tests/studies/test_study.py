@@ -180,3 +180,32 @@ def test_the_papers_study_is_4000_runs():
 @pytest.mark.parametrize("name", shipped_studies())
 def test_each_shipped_study_is_valid(name):
     assert make_study(name).runs >= 200
+
+
+def test_an_algorithm_meets_the_problem_in_its_own_form_and_stores_its_runs_apart():
+    apart = {"name": "nsga2", "label": "apart", "problem_options": {"separate": True}}
+    first, second = make_study({"problems": "sdc7", "algorithms": ["nsga2", apart]}).series
+    (alone,) = make_study({"problems": {"name": "sdc7", "separate": True}, "algorithms": "nsga2"}).series
+    assert first.problem is second.problem
+    assert [one.plan.problem.sizes.equalities for one in (first, second)] == [0, 1]
+    assert first.keys != second.keys == alone.keys
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"variables": 5}, "could not be compared"),
+        ({"objectives": 4, "variables": 12}, "could not be compared"),
+        ({"separate": True}, "problem_options of nsga2 on dtlz2: unknown option"),
+        ("shift", "must be a table"),
+    ],
+)
+def test_problem_options_may_not_change_what_is_scored(options, message):
+    with pytest.raises(mj.InputError, match=message):
+        make_study({"problems": "dtlz2", "algorithms": {"name": "nsga2", "problem_options": options}})
+
+
+@pytest.mark.parametrize("measure", ["competition-igd", "competition-hv", "idg", 3])
+def test_a_measure_that_no_report_could_give_is_refused_at_once(measure):
+    with pytest.raises(mj.InputError, match=r"measure: (zdt1 has no|unknown measure)"):
+        make_study({"problems": "zdt1", "measure": measure})

@@ -17,6 +17,7 @@ from mocboa_jax.studies.store import Store
 from mocboa_jax.studies.study import make_study
 from mocboa_jax.tuning.job import make_job
 from mocboa_jax.tuning.outcome import TunedVariant
+from mocboa_jax.tuning.scores import distance_scores
 from mocboa_jax.tuning.tuned_study import as_toml, moved, tuned_study
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "tuning-1"
@@ -46,7 +47,8 @@ class Climber(mj.Algorithm):
 def bowls(x, centre):
     return jnp.array([x[0], 1 - x[0] + jnp.sum((x[1:] - centre) ** 2)])
 
-scale = mj.Benchmark("mine", mj.Frame((0, 0), (1, 2)))
+line = lambda n: [[i / n, 1 - i / n] for i in range(n + 1)]
+scale = mj.Benchmark("mine", mj.Frame((0, 0), (1, 2)), front=line)
 near = mj.Problem(bowls, [0] * 6, [1] * 6, data=0.3, name="near")
 far = mj.Problem(bowls, [0] * 6, [1] * 6, data=0.6, name="far", benchmark=scale)
 """
@@ -134,6 +136,30 @@ def test_a_setting_without_effect_leaves_the_defaults(file, tmp_path):
     tuning = mj.tune(file, tmp_path, tune={"idle": [0, 1], "candidates": 4, "first_seeds": 8})
     assert "no candidate beat the defaults" in str(tuning)
     assert len(make_study(tmp_path / "tuned.toml").variants) == 1
+
+
+def test_it_tunes_on_the_logarithm_of_a_distance(file, tmp_path):
+    ranges = {"step": [1e-4, 1], "candidates": 4, "first_seeds": 2}
+    tuning = mj.tune(file, tmp_path, problems=["models.py:far"], measure="igd", tune=ranges)
+    (gain,) = tuning.variants[0].gains
+    outcome = mj.run_study(tmp_path / "tuned.toml", tmp_path)
+    defaults, tuned = np.log10(outcome.problem("far").distances.of("igd")).mean(axis=1)
+    assert outcome.measure == "igd" and "-log10 of IGD" in str(tuning)
+    assert gain.low > 0 and gain.mean == pytest.approx(defaults - tuned, abs=1e-3)
+
+
+def test_a_distances_score_has_no_unit_and_an_infeasible_run_has_the_least():
+    front = np.array([[0.0, 1], [1, 0]])
+    runs = front + np.array([0, 0.01, 0.1, 1e9, np.nan])[:, None, None]
+    scores = distance_scores("igd", runs, front)
+    assert scores == pytest.approx([8, 6, 5, 0, 0], abs=1e-4) and scores[3] > scores[4] == 0
+    assert distance_scores("igd", 1e3 * runs, 1e3 * front) == pytest.approx(scores)
+
+
+@pytest.mark.parametrize(("measure", "message"), [("igd", "near has none"), ("feasible", "or a distance")])
+def test_a_measure_that_cannot_be_tuned_on_is_refused(file, measure, message):
+    with pytest.raises(mj.InputError, match=message):
+        make_job(file, measure=measure)
 
 
 def test_python_objects_give_a_study_but_no_file(file, tmp_path):
