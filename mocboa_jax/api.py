@@ -62,24 +62,27 @@ def minimize(
     Args:
         problem: a `Problem`, a `BlackBoxProblem`, or a benchmark's name.
         algorithm: a name from `mocboa list`, or your own `Algorithm`.
-        seeds: a count (seeds 0 to n - 1), or a list of numbers below 2**32. The default is 10, and 1
-            for `mocboa-surrogate`.
+        seeds: a count (seeds 0 to n - 1) of up to a million, or a list of numbers below 2**32. The default
+            is 10, and 1 for `mocboa-surrogate`.
         population: the number of agents. The default is 50. For `mocboa-surrogate` it is the size of the
             first sample, which by default follows the number of variables.
-        evaluations: the most that one run may use. The default is 30,000 (200 for `mocboa-surrogate`), or
-            no limit if `seconds` is given.
+        evaluations: the most that one run may use, up to 2 billion. The default is 30,000 (200 for
+            `mocboa-surrogate`), or no limit if `seconds` is given.
         iterations: a budget in iterations instead, after the first population.
-        seconds: a budget of time for the whole call, compiling included.
-        stall: end each run whose front has stopped improving by this share, such as 1e-3.
+        seconds: a budget of time for the whole call, compiling included. Runs that do not fit one batch get
+            equal shares of it. A checkpoint remembers the time spent, and a resumed call gets the rest.
+        stall: end each run whose front has stopped improving by this share, such as 1e-3. The measure is
+            the hypervolume, or a single objective's value, or the least violation while nothing is feasible.
         callback: gets the result so far, after each iteration of a black box and about twice a
-            second for a JAX problem. It stops the call by returning True.
+            second for a JAX problem. It runs in the caller's thread, and stops the call by returning True.
         archive: the most points that a run returns. The default is the population.
         relations: names or `Relation`s. By default `mocboa` and `mocboa-plus` run all four, and an algorithm
             that sorts, such as `nsga2`, runs once by Pareto dominance.
         constraints: "ignore" hides them from the search. The result still tells the true violation.
         dtype: "float64" or "float32". The default is float64, which equality constraints often
             need, except on a TPU.
-        initial: points, (n, variables), that join every first population.
+        initial: up to `population` points, (n, variables), that join every first population. They count
+            against the budget.
         earlier: for a black box, points whose values are known: a `Result`, a checkpoint's folder, a
             table, a CSV file, a pair `(points, values)`, or a list of these. None is computed again.
         grid: values to try for float settings, such as `{"epsilon": [0.01, 0.1]}`. Each

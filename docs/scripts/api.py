@@ -74,11 +74,12 @@ SECTIONS = {
 METHODS = {
     "Problem": "evaluate",
     "BlackBoxProblem": "evaluate",
-    "Optimizer": "ask tell result done pending",
+    "Optimizer": "suggest observe outstanding ask tell pending result done",
     "Search": "init step run front",
     "Result": "front combined_front compromise summary plot explore to_dataframe save",
     "Front": "to_dataframe plot",
-    "Algorithm": "ask tell init conclude front check takes_jacobians ask_jacobian tell_jacobian",
+    "Algorithm": "ask tell init conclude front check takes_jacobians ask_jacobian tell_jacobian "
+    "resampled averages_noise",
     "Sorting": "relation",
     "Task": "survivors",
     "Population": "take join only replaced dominates",

@@ -204,6 +204,7 @@ class Algorithm:
         """On a noisy problem, the state once `update` has given its points the values of new samples.
 
         By default, that is every `Population` in it. Points that are not passed to `update` cost no samples.
+        Define it to reset other stored values too, such as an ideal point.
         """
 
         def is_points(node: Any) -> bool:
@@ -212,7 +213,10 @@ class Algorithm:
         return jax.tree.map(lambda node: update(node) if is_points(node) else node, state, is_leaf=is_points)
 
     def averages_noise(self, state: Any, task: Task) -> bool | Array:
-        """Whether each move takes single samples on one new key, and no point is `resampled`."""
+        """Whether the algorithm averages noise by itself, as an evolution strategy does.
+
+        Each move then takes single samples on one new key, and no point is `resampled`.
+        """
         return False
 
     def takes_jacobians(self, sizes: Sizes) -> bool:

@@ -238,12 +238,16 @@ def polish(
 ) -> Front | Result:
     """Move the points of a front, or of every run of a result, up the gradient of their hypervolume.
 
-    They stay feasible, integer variables are held, and no front's hypervolume falls.
+    They stay feasible, integer variables are held, and no front's hypervolume falls. A result has the cost
+    in `info["polish"]["evaluations"]` and the way of differentiating in `info["polish"]["derivatives"]`,
+    and a front has them in `polish_evaluations` and `derivatives`.
 
     Args:
         problem: the JAX `Problem` that was solved.
         found: a `Front`, which keeps at most its size, or a `Result`, whose fronts may fill its archive.
-        optimizer: any of optax's; it sees each point in the unit cube. The default is Adam.
+        optimizer: any of optax's; it sees each point in the unit cube. The default is
+            `optax.adam(0.03, b1=0.7, b2=0.95)`. Another object compiles again, and a line search adds
+            evaluations.
         steps: the optimizer's steps in a round.
         rounds: each starts the optimizer afresh, after moving crowded points into the front's gaps.
         reference: the point, in the problem's own signs, at which the hypervolume must not fall. The

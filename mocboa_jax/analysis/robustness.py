@@ -44,6 +44,10 @@ def robustness(
     gave values and met every constraint, `feasible_error` its standard error, and `calls` what the design
     cost. [Deciding](deciding.md#how-often-a-design-holds) lists the other columns.
 
+    Designs times samples times variables may be up to 20 million, where a JAX problem's objectives and
+    constraints count as variables. A sample that breaks a black box's cheap constraint is neither repaired
+    nor simulated, and that constraint's share is of all samples.
+
     Args:
         problem: a `Problem`, a `BlackBoxProblem` or a benchmark's name.
         front: a `Front`, one or more of its points, or points as `problem.evaluate` takes them.

@@ -51,12 +51,14 @@ class Optimizer:
     """Hands out points, which you evaluate in any way, and takes their values, until it is `done`.
 
     `suggest` and `observe` work with numbered trials, in any order. `ask` and `tell` work with whole arrays.
+    Any thread may call them.
 
     Args:
         space: a `Space(lower, upper, ...)`, or any problem, whose function is then never called.
-        algorithm, earlier, options: as for `minimize`. The points are those of all seeds and variants.
+        algorithm, earlier, options: as for `minimize`, without `seconds`, `callback` and `progress`. The
+            points are those of all seeds and variants, and include any for finite differences.
         checkpoint: a folder that is saved in whenever points are handed out or answered. The same arguments
-            go on from it, in any process.
+            go on from it, in any process. Of two that have read one folder, only the first to write goes on.
 
     Example:
         >>> optimizer = mj.Optimizer(mj.Space([0], [5]), "nsga2", seeds=1, evaluations=500)
@@ -172,6 +174,8 @@ class Optimizer:
         """Give the values of the asked points, one row each. NaN marks a failure.
 
         The rows are in the order of the points, unless they are a pandas table with the variables' columns.
+        A table's objectives are its columns `objective_names` or f1.., and its constraints g1.. and h1...
+        `f` may also be a list of `Evaluation`s, with None for a failure.
         """
         if self._asked is None:
             raise InputError("no points are waiting for values; each tell follows one ask")

@@ -14,14 +14,15 @@ class _Values(NamedTuple):
 class Evaluation(_Values):
     """What a problem's function returns for one point. It unpacks as `f, g, h`.
 
-    Each part is a number, a list, an array, or a dict that gives the values names.
+    Each part is a number, a list, an array, or a dict that gives the values names. A vector in a dict is
+    named by entry, as `stress[0]`. The keys may come in any order, but every point must have the same ones.
 
     Args:
         f: the objectives.
         g: the inequalities. A point is feasible where all are at most 0.
         h: the equalities. A point is feasible where all are 0, within the problem's `tolerance`.
-        outputs: a dict of whatever else was computed: numbers, short vectors or text. A black box's log
-            keeps them, and a problem's `limits` make constraints of them.
+        outputs: a dict of whatever else was computed: up to 1,000 numbers, and from a black box also text
+            or paths. A black box's log keeps them, and a problem's `limits` make constraints of them.
 
     Example:
         >>> def rod(x):

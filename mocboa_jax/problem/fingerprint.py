@@ -2,7 +2,8 @@
 
 Nothing is left out for being written to. Instead, `being_called` observes what a function's own calls
 change, such as a counter, a log or a cache. While those values stay as the calls left them, the digest
-takes them as they were before, which is also how a new process finds them.
+takes them as they were before, which is also how a new process finds them. Any other change counts, even
+one by a call that the user makes between two runs, or by another black box that shares the counter.
 
 Checkpoints store `digest` and `parts`, so the bytes that go into them are a file format.
 """

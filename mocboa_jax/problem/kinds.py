@@ -22,6 +22,7 @@ class Kinds:
 
     @classmethod
     def of(cls, space: Space) -> "Kinds":
+        # An integer from 0 to 1 is searched as a bit, however it was declared.
         is_unordered = space.is_integer & (np.ceil(space.lower) == 0) & (np.floor(space.upper) == 1)
         logs: list[tuple[int, float, float]] = []
         permutations = []

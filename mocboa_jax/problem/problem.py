@@ -34,14 +34,18 @@ class Problem(Space):
             `Evaluation`.
         lower, upper: the bounds. Equal bounds fix a variable.
         data: arrays, or a pytree of them, passed to the function. They are traced, so other values
-            of the same shape never compile again.
+            of the same shape never compile again. The problem keeps a copy: assign to `problem.data` to
+            change it. Python's integers become floats, so give indices as a NumPy array. A JAX key is
+            kept as an object whose `key` gives it back.
         options: any of the keywords that follow.
         variables: in place of the bounds, a dict of `Real`, `Integer`, `Choice`, `Binary`,
             `Permutation` and `Tree` by name. The function then takes a dict of their values.
-        integer: indices or names of the variables that take whole values.
+        integer: indices or names of the variables that take whole values, which are stored as floats. One
+            that is used as an index past the end of an array fails the evaluation.
         maximize: indices or names of the objectives to maximise.
         limits: the lowest and highest value of an output or objective, by its name, with None for no limit.
-            They follow the function's own constraints in `g`, or in `h` if the two are equal.
+            They follow the function's own constraints in `g`, or in `h` if the two are equal, with names such
+            as "stress <= 80". Every entry of a vector must hold, and a NaN fails the evaluation.
         tolerance: an equality holds where `abs(h) <= tolerance`. The default is 1e-4.
         noisy: the function takes a JAX key as its last argument, and the means of its values are optimized.
         name, variable_names, objective_names: for tables and plots.
@@ -123,9 +127,10 @@ class Problem(Space):
     def evaluate(self, x: Any, key: Any = None) -> Evaluation:
         """`f, g, h` at one point, or with one row for each of (points, variables), in the function's signs.
 
-        A point may also be a dict of declared variables. It computes in float64, and rounds integer
-        variables. It also works under `jit`, `vmap` and `grad`, but there the precision is JAX's own,
-        and it warns if that is float32. A noisy problem needs a `key`, and gives all points that one sample.
+        A point may also be a dict of declared variables, and points a pandas table, whose columns are matched
+        by name. It computes in float64, and rounds integer variables. It also works under `jit`, `vmap` and
+        `grad`, but there the precision is JAX's own, and it warns if that is float32. A noisy problem needs a
+        `key`, and gives all points that one sample.
         """
         if self.noisy and key is None:
             raise InputError(f"{self.name} is noisy, so evaluate needs a key, such as jax.random.key(0)")

@@ -145,12 +145,18 @@ class Tree(Variable):
     """A variable that is a pytree, such as the parameters of a Flax network or an Equinox module.
 
     Its arrays of floats are searched, and keep their shapes and types. So are Python floats, except inside
-    an Equinox module. All other leaves, such as integers, keys and functions, stay as the example has them.
+    an Equinox module. All other leaves, such as integers, keys and functions, stay as the example has them,
+    up to a million numbers in all.
+
+    A value for `initial` or `evaluate` is such a tree. With one more axis before every array, as `jax.vmap`
+    makes it, it is several points. A tree that is the only variable needs no dict around it.
 
     Args:
-        example: a tree of the right structure. The values of its searched leaves play no part.
+        example: a tree of the right structure. The values of its searched leaves play no part, so a
+            `jax.ShapeDtypeStruct` may stand for one.
         lower, upper: the bounds. Each is a number, or a tree like the example, in which a number may stand
-            for a whole branch and an array may broadcast to its leaf.
+            for a whole branch and an array may broadcast to its leaf. They are rounded to each leaf's type,
+            and equal bounds hold a leaf fixed.
 
     Example:
         >>> layer = mj.Tree({"w": np.zeros((2, 3)), "b": np.zeros(3)}, -1, {"w": 1, "b": 5})

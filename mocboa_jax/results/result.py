@@ -38,7 +38,8 @@ class Result(Runs):
             the runs of this call.
         evaluations, jacobians, failures: each run's counts. The evaluations include the Jacobians.
         least_violation, least_violated_x: how near an infeasible run came to being feasible, and where.
-        history_hypervolume, history_evaluations, history_f: the same at each tenth of the budget.
+        history_hypervolume, history_evaluations, history_f: the same after the last iteration within each
+            tenth of the budget.
         info: a dict of the problem, the settings, the versions, the device and the seconds.
 
     Example:
@@ -80,7 +81,11 @@ class Result(Runs):
         return plot_fronts(*self._plotted(seed), ax)
 
     def explore(self, path: str | os.PathLike) -> Path:
-        """Write one self-contained HTML page for choosing among the designs, and return its path."""
+        """Write one self-contained HTML page for choosing among the designs, and return its path.
+
+        It holds up to 5,000 designs and a million values, and refuses more than 2,000 columns. An output of
+        more than 32 values is left out, and so is an array or a tree of more than 100.
+        """
         from .plots.explorer import write_explorer
 
         fronts = {variant: self.combined_front(variant) for variant in self.variants}
@@ -116,7 +121,8 @@ def load(path: str | os.PathLike, *, variables: Mapping[str, Variable] | None = 
     Args:
         path: the `.npz` file. A damaged one raises `InputError`.
         variables: those of the problem, for what no file can hold, such as a function of your own in a
-            `Tree` or a `Choice`. Designs then have the very objects.
+            `Tree` or a `Choice`. Designs then have the very objects. Only their bounds may differ from the
+            saved ones. Without them, an option that is neither text nor a number is replaced by its name.
 
     Example:
         >>> mj.minimize("zdt1", "nsga2", seeds=2, evaluations=2000).save("result.npz")

@@ -25,7 +25,8 @@ def from_pymoo(problem: Any, **options: Any) -> BlackBoxProblem:
 
     A `vtype` of int or bool makes every variable an integer. Mixed variables keep their order, names
     and kinds. pymoo cannot declare a permutation or a log scale: give `variables=` for those. A mixed
-    problem gets them by name, and any other gets their numbers side by side.
+    problem gets them by name, and any other gets their numbers side by side. pymoo's own travelling
+    salesman and flow shop problems are recognised as permutations.
 
     Args:
         problem: an instance of a pymoo `Problem`.

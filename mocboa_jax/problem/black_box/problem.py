@@ -30,12 +30,15 @@ class BlackBoxProblem(Space):
         function: takes one point as a NumPy vector, and returns the objectives or an `Evaluation`.
             A call that raises, or returns None or NaN, is a failed evaluation.
         lower, upper: the bounds. Equal bounds fix a variable.
-        batch: the function takes (points, variables) instead, and returns one row a point.
+        batch: the function takes (points, variables) instead, and returns one row a point. Declared
+            variables come as one dict, with a row a point in each value. The number of points varies, and an
+            exception fails them all. Each worker gets a part of the batch, and an executor single points.
         workers: call it in this many other processes, or through a `concurrent.futures.Executor`,
             which stays yours to shut down. By default it is called in this process.
-        timeout: the seconds after which a call is ended, and has failed. Calls are then made in
-            another process, even without `workers`.
-        remember: compute each point once. A repeat still counts against the budget.
+        timeout: the seconds after which a call has failed, and is ended with any program that it has
+            started. Calls are then made in another process, even without `workers`.
+        remember: compute each point once, failures too, across all seeds and variants. A repeat still counts
+            against the budget, so the fronts are the same.
         cheap_constraints: a JAX function of one point that returns `Evaluation(g=..., h=...)`. Points
             are repaired to meet these, and `function` is never called at one that does not.
         difference_step: the step of repair's finite differences, as a share of a variable's range.
