@@ -29,7 +29,7 @@ from ..problem.evaluation import Names
 from ..runtime.cores import usable_cores
 from ..runtime.signals import users_code
 
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.2  # on Windows, Python sees Ctrl-C only between waits
 _loaded: Call | None = None  # in a worker, once it has the function
 
 
