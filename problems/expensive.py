@@ -2,7 +2,15 @@
 
 The set, its reference points and its budget of 40 evaluations for each variable are those of de Winter, van
 Stein and Bäck (2021), "SAMO-COBRA", EMO 2021. Several problems differ from their namesakes in the textbooks.
-The differences are kept, because the published figures rest on them.
+The differences are kept, because the published figures rest on them:
+
+- bnh has v for v^2 in the first constraint, and v - 3 for v + 3 in the second.
+- ctp1 has 0.285 for 0.295, and spd has 8105 for 8105.61.
+- The angle of c3dtlz4 has no bias.
+- The second objective of tbtd is one bar's stress, not the larger of the two.
+- In dbd the number of surfaces is real, and the force starts at 500.
+- In srd the number of teeth is real, and the two stress limits hold everywhere.
+- The third objective of wp is a millionth of the usual one.
 """
 
 from collections.abc import Callable, Sequence

@@ -4,6 +4,9 @@ They have the form and the sizes that PlatEMO gives them, because the competitio
 objectives are a direction, which the first variables set, times a radius. The radius is 1 plus three
 penalties: for those variables' distance from a sphere, for the excess cost of an inner problem, and for
 the distance of the other variables from their best values. The inner problem brings its constraints along.
+
+Within 1e-12 of a fold's jump, implementations may disagree. An excess cost within 1e-3 of 0 counts as 0, and
+so does a distance below 1e-8. Feasible points of sdc14 can lie 0.0014 inside the front.
 """
 
 import functools

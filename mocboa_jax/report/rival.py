@@ -31,7 +31,7 @@ class _Runs(NamedTuple):
     problem: str
     rival: Rival
     median: float
-    count: int
+    total: int
     feasible: int
     has_other_budget: bool
 
@@ -93,7 +93,7 @@ def _problem_cells(runs: _Runs) -> list[str]:
         runs.problem,
         *medians,
         f"{ratio(runs.median, runs.rival):.2f}",
-        f"{runs.feasible} of {runs.count}",
+        f"{runs.feasible} of {runs.total}",
     ]
 
 
@@ -101,6 +101,6 @@ def _variant_cells(runs: list[_Runs]) -> list[str]:
     return [
         f"{statistics.geometric_mean(ratio(one.median, one.rival) for one in runs):.3f}",
         f"{sum(wins(one.median, one.rival) for one in runs)} of {len(runs)}",
-        f"{sum(one.feasible for one in runs):,} of {sum(one.count for one in runs):,}",
+        f"{sum(one.feasible for one in runs):,} of {sum(one.total for one in runs):,}",
         str(sum(not one.feasible for one in runs)),
     ]

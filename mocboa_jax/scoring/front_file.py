@@ -1,4 +1,11 @@
-"""Points from a file that any tool or spreadsheet has written. docs/scores.md lists the forms."""
+"""Points from a file that any tool or spreadsheet has written. docs/scores.md lists the usual forms.
+
+Beyond those, numbers may be in Fortran's form 1.0D-03, a header may have a unit in brackets, and a
+spreadsheet's #N/A marks a failed point. Titles, empty rows, repeated headers, a row of totals, and comments
+after #, % or // are not points. A choice's column may hold its options or their indices; options that could
+be taken for indices need a header. With a reference point and no problem, the objectives may have any
+names, and are taken in the file's order.
+"""
 
 import re
 from collections.abc import Iterator

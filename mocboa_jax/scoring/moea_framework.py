@@ -1,4 +1,9 @@
-"""The header of MOEA Framework's result files, which states what the columns are (versions 2 to 5)."""
+"""The header of MOEA Framework's result files, which states what the columns are (versions 2 to 5).
+
+Each # ends a run, which may be empty, and entries that //NFE= marks are snapshots. Real variables are
+evaluated again. For other kinds, or with no problem, the header's definitions apply, such as Maximize or
+Between. A constraint with no definition must be 0.
+"""
 
 import bisect
 import itertools

@@ -1,4 +1,9 @@
-"""What each row of a table is: the header, a point or text, and which run and problem a point belongs to."""
+"""What each row of a table is: the header, a point or text, and which run and problem a point belongs to.
+
+Runs are told apart by labels, by a counter unless it numbers single points, and by any other column that
+groups the rows: text that repeats, or numbers that repeat in unbroken stretches. Those that only a line, or
+a pandas index that starts again, sets apart are numbered in a column `block`.
+"""
 
 import bisect
 import itertools

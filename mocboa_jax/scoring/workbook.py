@@ -1,4 +1,8 @@
-"""An Excel workbook (.xlsx) as a table. openpyxl reads it, and comes with the extra `excel`."""
+"""An Excel workbook (.xlsx) as a table. openpyxl reads it, and comes with the extra `excel`.
+
+Hidden sheets are left out, and a formula gives the value that was saved with it. If several sheets hold
+points, they need the same header, and a column `worksheet` tells them apart.
+"""
 
 import csv
 import io

@@ -21,6 +21,20 @@ from .store import Index, Match, Store, not_a_manifest, read_manifest
 def load_study(folder: str | os.PathLike) -> StudyOutcome:
     """The scores of the study in `folder`, also while it runs: `gaps` names the runs that it lacks.
 
+    The outcome also has `title`, `settings`, `versions`, `variants`, `problems` and `import_warnings`.
+    `outcome.problem(name)` has `front(variant, seed)`, and these arrays of shape (variants, seeds):
+
+    - `done`, `feasible` and `evaluations`. Where a run is not done, its scores are NaN.
+    - `hypervolume`, which is 0 for an infeasible run. Unless `frame_is_fixed`, more runs can change it.
+    - `competition_hv` where the problem has it, and `best` with one objective.
+    - `history_evaluations`, `history_hypervolume` and `history_best`, with a third axis for each tenth of
+      the budget.
+    - With `constraints="ignore"`, `unchecked_hypervolume` and `unchecked_competition_hv` score all returned
+      points as if they were feasible, and `feasible_points` is the share that really are.
+    - `distances.of(name)`, for "igd", "igd_plus", "epsilon" or "competition_igd".
+
+    Imported runs are numbered from 0, and widen the arrays if they outnumber the seeds.
+
     Args:
         folder: what `run_study` or `mocboa study` was given as `out`.
 

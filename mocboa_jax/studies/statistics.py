@@ -110,6 +110,8 @@ def rank_sum_tests(scores: np.ndarray) -> PairTests:
     """Two-sided Wilcoxon rank-sum tests between all rows of `scores`, (variants, seeds).
 
     Holm's correction covers all pairs, so a variant picked after seeing the results is still tested fairly.
+    The distribution is exact for samples of up to 30 runs without ties, and for any of fewer than 8 runs,
+    where ties get no allowance. Otherwise it is normal, corrected for ties and continuity.
     """
     return _pair_tests(scores, _rank_sums)
 
@@ -210,6 +212,7 @@ def signed_rank_tests(scores: Sequence[np.ndarray]) -> SignedRankTests:
 
     They take the differences of the means, and drop those that are 0. As in `places`, the share of
     failures decides first: a difference in it is larger than any other. Holm's correction covers all pairs.
+    The distribution is exact for up to 50 problems, tied ranks included, and beyond that normal.
     """
     shares, means = np.array([_standings(one) for one in scores]).T
     count = len(means)

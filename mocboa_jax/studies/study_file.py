@@ -208,7 +208,8 @@ class NamedProblem:
 
 def _scoring_facts(space: Space) -> tuple[Any, ...]:
     frame = space.benchmark and space.benchmark.frame
-    return space.lower.tolist(), space.upper.tolist(), space.objective_names, frame
+    objectives = space.objective_names if isinstance(space, Problem) else None
+    return space.lower.tolist(), space.upper.tolist(), objectives, frame
 
 
 def read_problems(given: Any, folder: Path) -> tuple[NamedProblem, ...]:

@@ -48,7 +48,8 @@ def tune(
 ) -> Tuning:
     """Find the float settings that are best over a study's problems, and test them against the defaults.
 
-    The result prints its verdict, and has `variants`, `study` and `plot()`.
+    The result prints its verdict, and has `variants[0].settings`, `plot()`, and a `study` for `run_study`.
+    The folder gets no `tuned.toml` if the study holds Python objects.
 
     Args:
         study: as for `run_study`. Its table `tune` gives each setting's range.

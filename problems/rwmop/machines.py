@@ -65,7 +65,10 @@ def speed_reducer(x: Array) -> Evaluation:
 
 
 def gear_box(x: Array) -> Evaluation:
-    """The same pair with both stresses as objectives. PlatEMO's limits differ; these are the organisers'."""
+    """The same pair with both stresses as objectives. The limits are the organisers'.
+
+    PlatEMO's copy has 1,100 and 850 in place of their 1,300 and 1,100.
+    """
     weight, stress1, stress2, limits = gear_pair(x)
     return Evaluation(f=[weight, stress1, stress2], g=[*limits, stress1 - 1300, stress2 - 1100])
 
