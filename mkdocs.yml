@@ -69,5 +69,6 @@ nav:
       - Many objectives: results/many-objectives.md
       - Relations: results/relations.md
       - Mixed variables: results/mixed-variables.md
+      - Noise: results/noise.md
       - Accelerators: results/accelerators.md
   - API reference: api.md

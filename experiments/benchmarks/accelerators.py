@@ -6,7 +6,6 @@ its own with `pip install . "jax[tpu]"`, named by --tpu-python, and Linux's `uns
 
 import argparse
 import csv
-import itertools
 import json
 import math
 import os
@@ -22,7 +21,7 @@ import jax
 from jax.experimental.topologies import get_topology_desc
 from kernel_counts import Program
 from loop_tests import loop_tests
-from measure import save, show
+from measure import show
 
 import mocboa_jax as mj
 from mocboa_jax.algorithms.catalogue import ALGORITHMS
@@ -36,6 +35,7 @@ A100_CASES = [
     ("mocboa-plus", "rwmop43"),
 ]
 CHECKED = [("mocboa", "rwmop1"), ("nsga2", "rwmop1"), ("mocboa-plus", "rwmop43")]
+ON_TPU = ("mocboa", "nsga2", "mocboa-plus")
 SWEEP_SEEDS = 4096
 CONSTRAINTS = {"none": "zdt1", "inequalities": "rwmop1", "equalities": "rwmop28"}
 
@@ -145,17 +145,12 @@ def tpu_case(algorithm: str, constraints: str, population: str) -> None:
     print(json.dumps(compiled_figures(device, problem, algorithm, population=int(population))[1]))
 
 
-def tpu_table(python: str, algorithms: list[str]) -> list[dict[str, Any]]:
-    """It goes on from the recorded rows; delete one to have it compiled again."""
-    rows = (
-        list(csv.DictReader(TPU_TABLE.read_text(encoding="utf-8").splitlines())) if TPU_TABLE.exists() else []
-    )
-    done = {(row["algorithm"], row["constraints"], int(row["agents"])) for row in rows}
-    for case in itertools.product(algorithms, CONSTRAINTS, (50, 200, 1000)):
-        if case not in done:
-            rows.append(tpu_row(python, *case))
-            save(rows, TPU_TABLE)
-    return rows
+def update(table: Path, rows: list[dict[str, Any]], *case: str) -> None:
+    """Put `rows` in place of the recorded ones that agree with them in the columns `case`."""
+    recorded = csv.DictReader(table.read_text(encoding="utf-8").splitlines())
+    fresh = [row | {"release": mj.__version__} for row in rows]
+    merged = {tuple(str(row[name]) for name in case): row for row in [*recorded, *fresh]}
+    show(list(merged.values()), table)
 
 
 def main() -> None:
@@ -163,8 +158,9 @@ def main() -> None:
     parser.add_argument("--check", action="store_true", help="fail if the A100's counts have grown")
     parser.add_argument("--tpu-python", help="also compile for the TPU, with this interpreter")
     parser.add_argument("--only", choices=("a100", "tpu"))
-    with_agents = [name for name in ALGORITHMS if name != "mocboa-surrogate"]
-    parser.add_argument("--algorithms", nargs="+", default=with_agents, help="for the TPU")
+    parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, help="renew only their rows")
+    parser.add_argument("--constraints", choices=CONSTRAINTS, default="inequalities", help="for the TPU")
+    parser.add_argument("--agents", type=int, default=50, help="for the TPU")
     parser.add_argument("--tpu-case", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.tpu_case:
@@ -172,11 +168,15 @@ def main() -> None:
     if arguments.check:
         sys.exit("\n".join(check()) or None)
     if arguments.only != "tpu":
-        show([a100_row(*case) | {"waits in a run": loop_tests(*case)} for case in A100_CASES], A100_TABLE)
-        show([sweep_row(name) for name in ("mocboa", "mocboa-plus", "nsga2")], SWEEP_TABLE)
-        show([command_buffer_row(flags) for flags in ("", "--xla_gpu_enable_command_buffer=+WHILE")])
-    if arguments.tpu_python:
-        show(tpu_table(arguments.tpu_python, arguments.algorithms))
+        cases = [case for case in A100_CASES if case[0] in (arguments.algorithms or ALGORITHMS)]
+        rows = [a100_row(*case) | {"waits in a run": loop_tests(*case)} for case in cases]
+        update(A100_TABLE, rows, "algorithm", "problem")
+        if "mocboa" in (arguments.algorithms or ALGORITHMS):
+            show([sweep_row("mocboa")], SWEEP_TABLE)
+            show([command_buffer_row(flags) for flags in ("", "--xla_gpu_enable_command_buffer=+WHILE")])
+    for algorithm in (arguments.algorithms or ON_TPU) if arguments.tpu_python else ():
+        row = tpu_row(arguments.tpu_python, algorithm, arguments.constraints, arguments.agents)
+        update(TPU_TABLE, [row], "algorithm", "constraints", "agents")
 
 
 if __name__ == "__main__":

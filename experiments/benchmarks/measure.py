@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+RESULTS = Path(__file__).parents[1] / "results"  # docs/scripts/tables.py makes the manual's tables of these
 MOCBOA = [sys.executable, "-c", "import sys; from mocboa_jax.cli import main; sys.exit(main())"]
 
 

@@ -1,20 +1,27 @@
-"""pymoo and Optuna on a problem with declared variables. Each returns all that it evaluated, in order."""
+"""Run pymoo and Optuna on the problems of the study `mixed`, and write the fronts that it imports.
+
+A run's front is that of all the feasible points that it evaluated. It needs the `benchmark` extra.
+"""
+
+import csv
+import itertools
+import runpy
+from pathlib import Path
 
 import jax
+import moocore
 import numpy as np
-from pymoo.algorithms.moo.nsga2 import NSGA2
+import optuna
 from pymoo.core import variable
 from pymoo.core.mixed import MixedVariableGA
 from pymoo.core.problem import Problem
-from pymoo.operators.crossover.pntx import TwoPointCrossover
-from pymoo.operators.mutation.bitflip import BitflipMutation
-from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
 
 import mocboa_jax as mj
 
-POPULATION = 50
+STUDIES = Path(__file__).parents[1]
+POPULATION, EVALUATIONS, SEEDS = 50, 1_000, range(1000, 1010)
 
 
 class Recorded:
@@ -57,28 +64,9 @@ def pymoo_mixed(problem: mj.Problem, evaluations: int, seed: int) -> np.ndarray:
     return np.array(evaluate.seen)
 
 
-def pymoo_bits(problem: mj.Problem, evaluations: int, seed: int) -> np.ndarray:
-    evaluate, sizes = Recorded(problem), problem.sizes
-
-    class Bits(Problem):
-        def _evaluate(self, x, out):
-            out["F"], out["G"] = evaluate(x.astype(float))
-
-    bits = Bits(n_var=problem.lower.size, n_obj=sizes.objectives, n_ieq_constr=sizes.inequalities, xl=0, xu=1)
-    operators = {
-        "sampling": BinaryRandomSampling(),
-        "crossover": TwoPointCrossover(),
-        "mutation": BitflipMutation(),
-    }
-    minimize(bits, NSGA2(POPULATION, **operators), ("n_eval", evaluations), seed=seed)
-    return np.array(evaluate.seen)
-
-
 def optuna_nsga2(problem: mj.Problem, evaluations: int, seed: int) -> np.ndarray:
-    import optuna
-
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    evaluate, constraints = Recorded(problem), {}
+    evaluate = Recorded(problem)
 
     def suggested(trial, name, one):
         if isinstance(one, mj.Choice | mj.Binary):
@@ -90,12 +78,30 @@ def optuna_nsga2(problem: mj.Problem, evaluations: int, seed: int) -> np.ndarray
     def objectives(trial):
         values = {name: suggested(trial, name, one) for name, one in problem.declared.variables.items()}
         (f,), (g,) = evaluate(problem.as_numbers([values]))
-        constraints[trial.number] = g.tolist()
+        for number, value in enumerate(g.tolist()):
+            trial.set_constraint(str(number), value)
         return f.tolist()
 
-    sampler = optuna.samplers.NSGAIISampler(
-        population_size=POPULATION, seed=seed, constraints_func=lambda trial: constraints[trial.number]
-    )
+    sampler = optuna.samplers.NSGAIISampler(population_size=POPULATION, seed=seed)
     study = optuna.create_study(directions=["minimize"] * problem.sizes.objectives, sampler=sampler)
     study.optimize(objectives, n_trials=evaluations)
     return np.array(evaluate.seen)
+
+
+def main() -> None:
+    problems = runpy.run_path(str(STUDIES / "mixed_problems.py"))
+    peers = {"pymoo": pymoo_mixed, "Optuna": optuna_nsga2}
+    rows = [["algorithm", "problem", "run", "f1", "f2"]]
+    for peer, name, seed in itertools.product(peers, ("vessel", "spring", "beam"), SEEDS):
+        f = peers[peer](problems[name], EVALUATIONS, seed)[:EVALUATIONS]
+        f = f[np.isfinite(f).all(axis=1)]
+        points = (
+            [[f"{value:.7g}" for value in point] for point in moocore.filter_dominated(f)] if len(f) else []
+        )
+        rows += [[peer, name, seed, *point] for point in points or [["", ""]]]
+    with (STUDIES / "mixed_peers.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+if __name__ == "__main__":
+    main()

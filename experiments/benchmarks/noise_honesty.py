@@ -1,4 +1,4 @@
-"""Claimed over true hypervolume on noisy problems whose means are known, as docs/noise.md reports it.
+"""Claimed over true hypervolume on noisy problems whose means are known, for docs/results/noise.md.
 
     python experiments/benchmarks/noise_honesty.py [ALGORITHM ...]
 

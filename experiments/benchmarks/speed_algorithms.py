@@ -4,7 +4,7 @@ import argparse
 import statistics
 from pathlib import Path
 
-from measure import median_seconds, show
+from measure import RESULTS, median_seconds, show
 from peers import pymoo_seconds
 
 import mocboa_jax as mj
@@ -15,7 +15,7 @@ PEERS = {"nsga2": "nsga2", "spea2": "spea2", "moead": "moead", "mogsk": "nsga2",
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pymoo-runs", type=int, default=10, help="their mean is scaled to our count")
-    parser.add_argument("--csv", type=Path)
+    parser.add_argument("--csv", type=Path, default=RESULTS / "speed_algorithms.csv")
     arguments = parser.parse_args()
     problem = mj.get_problem("rwmop1")
     each = {

@@ -9,7 +9,7 @@ import time
 
 import genoxide
 import numpy as np
-from measure import geometric_mean, show
+from measure import RESULTS, geometric_mean, show
 
 import mocboa_jax as mj
 from mocboa_jax.indicators.scores import relative_hv_of_each
@@ -72,7 +72,8 @@ def main() -> None:
                 "problem": "geometric mean",
                 "times faster": geometric_mean(row["times faster"] for row in rows),
             },
-        ]
+        ],
+        RESULTS / "speed_genoxide.csv",
     )
 
 

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import MOCBOA, geometric_mean, median_seconds, show, whole_process
+from measure import MOCBOA, RESULTS, geometric_mean, median_seconds, show, whole_process
 
 import mocboa_jax as mj
 
@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=["rwmop1", "rwmop8", "rwmop30"])
     parser.add_argument("--pymoo-runs", type=int, default=RUNS, help="fewer than 40 are scaled up")
     parser.add_argument("--repeats", type=int, default=3, help="of each whole process")
-    parser.add_argument("--csv", type=Path)
+    parser.add_argument("--csv", type=Path, default=RESULTS / "speed_main.csv")
     arguments = parser.parse_args()
     # First, while this process holds no device's memory.
     processes = {name: process_figures(name, arguments.repeats) for name in arguments.problems}

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from measure import MOCBOA, show, whole_process
+from measure import MOCBOA, RESULTS, show, whole_process
 
 import mocboa_jax as mj
 
@@ -64,9 +64,10 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="*", default=[100, 1000])
     parser.add_argument("--populations", type=int, nargs="*", default=[5000, 50_000])
     arguments = parser.parse_args()
-    for table in (by_seeds(arguments.seeds), by_population(arguments.populations)):
+    tables = {"seeds": by_seeds(arguments.seeds), "populations": by_population(arguments.populations)}
+    for name, table in tables.items():
         if rows := list(table):
-            show(rows)
+            show(rows, RESULTS / f"speed_{name}.csv")
 
 
 if __name__ == "__main__":

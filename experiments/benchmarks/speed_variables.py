@@ -11,7 +11,7 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
-from measure import show, whole_process
+from measure import RESULTS, show, whole_process
 
 import mocboa_jax as mj
 
@@ -71,7 +71,7 @@ def main() -> None:
         )
         case = {"algorithm": algorithm, "constraints": constraints, "variables": f"{variables:,}"}
         rows.append(case | json.loads(process.output) | {"peak MB": process.peak_bytes / 1e6})
-    show(rows)
+    show(rows, RESULTS / "speed_variables.csv")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What keeps a front of many objectives spread. Whole runs are in benchmarks/many_objectives.py."""
+"""What keeps a front of many objectives spread. Whole runs are in the study `many`."""
 
 import itertools
 

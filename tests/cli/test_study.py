@@ -110,7 +110,7 @@ def test_run_again_it_computes_nothing(file, unbroken, capsys):
 
 def test_check_counts_the_runs_and_writes_nothing(tmp_path, capsys):
     assert main(["study", "quick", "--check", "--seeds", "3", "--out", str(tmp_path / "out")]) == 0
-    assert "4 problems x 5 variants x 3 seeds = 60 runs, 60 to compute" in capsys.readouterr().out
+    assert "4 problems x 6 variants x 3 seeds = 72 runs, 72 to compute" in capsys.readouterr().out
     assert not (tmp_path / "out").exists()
 
 
