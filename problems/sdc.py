@@ -189,8 +189,9 @@ class Sdc:
         padded = jnp.pad(x, (0, -x.size % count))
         # Added from the left, since the order decides on which side of a jump a sum falls.
         sums = functools.reduce(jnp.add, (padded[start : start + count] for start in range(0, x.size, count)))
-        shares = self.fold(sums - 0.5 * jnp.floor(2 * sums))
-        return low + (high - low) * jnp.where(np.arange(count) < x.size - count, shares, sums)
+        several, single = sums[: x.size - count], sums[x.size - count :]
+        shares = jnp.concatenate([self.fold(several - 0.5 * jnp.floor(2 * several)), single])
+        return low + (high - low) * shares
 
     def build(self, separate: bool = False) -> Problem:
         if not isinstance(separate, bool):
