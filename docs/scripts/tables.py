@@ -604,16 +604,16 @@ def headline() -> str:
 
     rows = []
     for algorithm, problems, measured in (
-        ("mocboa-plus", "SDC, of CEC 2024-2026", on_sdc),
-        ("mocboa-plus", "The real-world problems of CEC 2021", on_rwmop),
-        ("mocboa-plus", "MW, LIR-CMOP and DAS-CMOP", on_suites),
-        ("mocboa-surrogate", "18 problems, with 40 calls for each variable", on_expensive),
+        ("mocboa-plus", "of SDC, from CEC 2024-2026", on_sdc),
+        ("mocboa-plus", "real-world ones, from CEC 2021", on_rwmop),
+        ("mocboa-plus", "of MW, LIR-CMOP and DAS-CMOP", on_suites),
+        ("mocboa-surrogate", "with 40 calls for each variable", on_expensive),
     ):
         with contextlib.suppress(NotStoredError):
             runs, score = measured()
             link = f"[`{algorithm}`](docs/results/{algorithm}.md)"
-            rows.append([link, problems, span(runs.of(runs.variants[0], "runs")), score])
-    return markdown(["Algorithm", "Problems", "Seeds", "Score"], rows)
+            rows.append([link, f"{len(runs.problems)} {problems}", runs.extent(runs.variants[0]), score])
+    return markdown(["Algorithm", "Problems", "On each", "Score"], rows)
 
 
 @table

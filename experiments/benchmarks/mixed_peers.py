@@ -91,14 +91,14 @@ def optuna_nsga2(problem: mj.Problem, evaluations: int, seed: int) -> np.ndarray
 def main() -> None:
     problems = runpy.run_path(str(STUDIES / "mixed_problems.py"))
     peers = {"pymoo": pymoo_mixed, "Optuna": optuna_nsga2}
-    rows = [["algorithm", "problem", "run", "f1", "f2"]]
+    rows = [["algorithm", "problem", "run", "f1", "f2", "cv"]]
     for peer, name, seed in itertools.product(peers, ("vessel", "spring", "beam"), SEEDS):
         f = peers[peer](problems[name], EVALUATIONS, seed)[:EVALUATIONS]
         f = f[np.isfinite(f).all(axis=1)]
         points = (
             [[f"{value:.7g}" for value in point] for point in moocore.filter_dominated(f)] if len(f) else []
         )
-        rows += [[peer, name, seed, *point] for point in points or [["", ""]]]
+        rows += [[peer, name, seed, *point, 0] for point in points or [["", ""]]]
     with (STUDIES / "mixed_peers.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
