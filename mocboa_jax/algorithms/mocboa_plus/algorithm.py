@@ -1,40 +1,37 @@
-"""mocboa-plus: chefs, students and the four relations, rebuilt for constrained design problems.
-
-Its repair has no inner loop: an agent whose trial is infeasible spends its next turns on it.
-"""
+"""mocboa-plus: chefs, students and the four relations, rebuilt for constrained design problems."""
 
 import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...arrays.loops import for_value
-from ...arrays.pairs import running_count
 from ...arrays.picking import pick
 from ...dominance.strengthened import STRENGTHENED, STRENGTHENED_FRONTS
-from ...operators.repair import repair_steps
+from ...operators.randomness import below, uniforms
 from ...problem.evaluation import Sizes
-from ...problem.population import Population, choose, total_violation
+from ...problem.population import Population, choose
 from ...selection.archive import empty_archive, update_archive
 from ...selection.truncation import MANY_OBJECTIVES, update_by_worth
 from ..base import Algorithm, JacobianRequest, Proposal, Task
 from ..settings import setting
-from ..wrappers import region_of
-from .fitness import (
-    NEW_TRIALS,
-    REPAIRS,
-    Credit,
-    Scale,
-    Scouting,
-    gains_of,
-    improves,
-    no_credit,
-    update_scouting,
+from .fitness import Credit, Scale, Scouting, gains_of, improvement, keeps_course, no_credit, update_scouting
+from .repairs import (
+    Linear,
+    Repairs,
+    checked,
+    in_request_order,
+    no_repairs,
+    nothing_linear,
+    repair_share,
+    schedule_repairs,
+    take_steps,
+    with_jacobian,
 )
+from .restarts import Restarts, after_turn, no_restarts, samples, with_next_start
 from .turns import (
     GRADIENT_STEPS,
     Centres,
@@ -51,89 +48,9 @@ from .turns import (
 )
 from .variation import MoveSettings, Offspring, first_offspring, make_offspring
 
-_MOST_TURNS = 12
-_PATIENCE = 12  # once a repair has cost this many evaluations, a step that does not help is its last
-_MOST_SPENDING = 1.6  # the evaluations that repair may take in an iteration, for each agent
-_LEAST_SHARE = 0.02  # of that, so that its gains stay known
-
-
-class Repairs(NamedTuple):
-    """Each agent's trial under repair."""
-
-    x: Array  # as last evaluated, and then after its step
-    constraints: Array
-    aim: Array  # the values that its equalities should take
-    overshoot: Array
-    turns: Array  # the steps that it has had
-    active: Array
-    is_chef: Array
-    is_rationed: Array  # by `schedule_repairs`; a checkpoint of version 0.1 holds repairs that were not
-
-
-def no_repairs(first: Population, task: Task) -> Repairs:
-    assert first.constraints is not None
-    zeros = jnp.zeros_like(first.violation)
-    aim = first.constraints[:, task.sizes.inequalities :]
-    turns, nobody = zeros.astype(np.int32), zeros > 0
-    return Repairs(first.x, first.constraints, aim, zeros, turns, nobody, nobody, jnp.array(False))
-
-
-def repair_share(credit: Credit, archive: Population, task: Task) -> Array:
-    """Compute the share of its greatest budget that repair has earned by its recent gains.
-
-    Dear Jacobians also slow the search itself, so once a point is feasible their cost counts twice.
-    """
-    handicap = jnp.where(archive.violation[0] == 0, task.jacobian_cost, 1) if task.jacobian_cost > 1 else 1
-    return jnp.maximum(credit.share(REPAIRS, NEW_TRIALS, handicap), _LEAST_SHARE)
-
-
-def schedule_repairs(
-    repairs: Repairs, trials: Population, wanted: Array, offspring: Offspring, share: Array, task: Task
-) -> Repairs:
-    """Go on with the repairs that show promise, and begin as many of the `wanted` as its `share` allows."""
-    assert trials.constraints is not None
-    price = 1 + task.jacobian_cost
-    is_broken = (trials.violation > 0) & jnp.isfinite(trials.violation) & (region_of(task).span > 0).any()
-    turns = jnp.where(repairs.active, repairs.turns + 1, 0)
-    g, h = jnp.split(repairs.constraints, [task.sizes.inequalities], axis=1)
-    has_helped = trials.violation < total_violation(g, h, task.tolerance)
-    goes_on = repairs.active & is_broken & (turns < _MOST_TURNS) & (has_helped | (turns * price < _PATIENCE))
-
-    places = _MOST_SPENDING * task.population / price * share
-    waits = wanted & is_broken & ~repairs.active
-    begins = waits & (offspring.lot * waits.sum(dtype=np.int32) < places - goes_on.sum(dtype=np.int32))
-    aim, overshoot, is_chef = choose(
-        repairs.active,
-        (repairs.aim, repairs.overshoot, repairs.is_chef),
-        (offspring.aim, offspring.overshoot, offspring.is_chef),
-    )
-    return Repairs(
-        trials.x, trials.constraints, aim, overshoot, turns, goes_on | begins, is_chef, jnp.array(True)
-    )
-
-
-def in_request_order(repairs: Repairs, task: Task) -> Repairs:
-    """Put the repairs in the order in which their Jacobians are asked for, normally the agents' own.
-
-    The exception is the first request after a checkpoint of version 0.1, which may hold some of the
-    answers. Without equalities that version asked for a quarter at most, from a moving head.
-    """
-    if task.sizes.equalities:
-        return repairs
-    count, slots = task.population, -(-task.population // 4)
-    head = jnp.where(repairs.is_rationed, 0, task.iteration % count * slots % count)
-    rows = (jnp.arange(count, dtype=np.int32) + head) % count
-    turned = jax.tree.map(lambda field: pick(field, rows) if field.ndim and field.size else field, repairs)
-    was_asked = (running_count(turned.active) <= slots) & (task.iteration % task.jacobian_cost == 0)
-    return turned._replace(active=turned.active & (repairs.is_rationed | was_asked))
-
-
-def take_steps(repairs: Repairs, jacobian: Array, granted: Array, task: Task) -> Repairs:
-    """Step each trial that was granted a Jacobian and can use it. The other agents make new trials."""
-    x, moved = repair_steps(
-        region_of(task), repairs.x, repairs.constraints, jacobian, repairs.aim, repairs.overshoot
-    )
-    return repairs._replace(x=x, active=granted & moved)
+_GAIN = 1e-3  # of a student's cost or violation; less is a stall
+_FROM_RESTARTS = 0.018  # the chance that an agent is offered a sample of the strategy
+_STREAM = 1  # clear of the streams of the other moves
 
 
 def with_sound_relations(task: Task) -> Task:
@@ -142,6 +59,34 @@ def with_sound_relations(task: Task) -> Task:
         return task
     relations = tuple(STRENGTHENED_FRONTS if one == STRENGTHENED else one for one in task.relations)
     return replace(task, relations=relations)
+
+
+def select(
+    agents: Population, trials: Population, offspring: Offspring, share: Any, is_restart: Array, task: Task
+) -> tuple[Population, Array]:
+    """Offer each agent its own trial, and with the chance `share` another's. Return its own trial's gain too.
+
+    In a turn of the restarts the trials are nobody's own, and a few agents are offered one.
+    """
+    ((other, lot),) = uniforms(task.key, (2, task.population), stream=_STREAM)
+    allowance, scale, rows = offspring.allowance, offspring.scale, below(other, task.population)
+    own = jnp.where(is_restart, -1, improvement(trials, agents, scale, allowance))
+    agents, rivals = agents.replaced(own >= 0, trials), trials.take(rows)
+    is_within = agents.violation <= allowance
+    # If less violation were enough, the first feasible point would soon have replaced all.
+    is_fair = (is_within | (rivals.f <= agents.f).all(1)) & ((pick(allowance, rows) > 0) == (allowance > 0))
+    is_sampled = (lot < _FROM_RESTARTS) & (~is_within | keeps_course(rivals.f, agents.f, scale))
+    is_offered = jnp.where(is_restart, is_sampled, (lot < share) & is_fair)
+    return agents.replaced(is_offered & (improvement(rivals, agents, scale, allowance) >= 0), rivals), own
+
+
+def students_task(restarts: Restarts | None, task: Task) -> Task:
+    """Leave the turns of the restarts out of the clock, so that they do not cut the scouting short."""
+    if restarts is None:
+        return task
+    share = (restarts.turns / (task.iteration + 1)).astype(task.progress.dtype)
+    progress = task.progress * (1 - share) / (1 - task.progress * share)
+    return replace(task, iteration=task.iteration - restarts.turns, progress=progress)
 
 
 class State(NamedTuple):
@@ -154,13 +99,21 @@ class State(NamedTuple):
     scouting: Scouting
     yields: Credit
     centres: Centres | None = None  # None with few variables and without gradients
+    restarts: Restarts | None = None  # None where there are centres, and under noise
+    linear: Linear | None = None  # None where `repairs` is
+    previous: Array | None = None  # each agent's variables before it was last replaced
+
+
+def _is_restart(state: State) -> Array:
+    return jnp.array(False) if state.restarts is None else state.restarts.is_turn
 
 
 @dataclass(frozen=True)
 class MocboaPlus(Algorithm):
     """Students each pursue one weighting of the objectives, most as scouts first. Chefs refine the archive.
 
-    In many variables, or with `gradients`, a few centres descend as long as that pays.
+    In a long run an evolution strategy restarts beside them. In many variables, or with `gradients`, a few
+    centres descend in its place.
     docs/mocboa-plus.md describes each setting, and docs/results/mocboa-plus.md what is lost without it.
     """
 
@@ -188,6 +141,8 @@ class MocboaPlus(Algorithm):
     gradients: bool = setting(False)
     centre_share: float = setting(0.9, low=0, high=1)
     step_scale: float = setting(1.0, above=0)
+    replacement_share: float = setting(0.25, low=0, high=1)
+    restart_share: float = setting(0.7, low=0, under=1)
 
     def takes_gradients(self) -> bool:
         return self.gradients
@@ -205,7 +160,9 @@ class MocboaPlus(Algorithm):
         has_centres = self.gradients or has_many_variables(task)
         centres = first_centres(first, self.gradients, task) if has_centres else None
         offspring, credit = first_offspring(first, task), no_credit(first.f.dtype)
-        return State(first, archive, offspring, repairs, scouting, credit, centres)
+        restarts = None if has_centres or task.noisy else no_restarts(first)
+        linear = None if repairs is None else nothing_linear(first)
+        return State(first, archive, offspring, repairs, scouting, credit, centres, restarts, linear, first.x)
 
     def ask_gradients(self, state: State, task: Task) -> Proposal:
         assert state.centres is not None
@@ -219,13 +176,17 @@ class MocboaPlus(Algorithm):
     def ask_jacobian(self, state: State, task: Task) -> JacobianRequest:
         assert state.repairs is not None
         repairs = in_request_order(state.repairs, task)
-        return JacobianRequest(repairs.x, repairs.constraints, repairs.active)
+        return JacobianRequest(repairs.x, repairs.constraints, repairs.active & ~_is_restart(state))
 
     def tell_jacobian(self, state: State, jacobian: Array, granted: Array, task: Task) -> State:
-        assert state.repairs is not None
+        assert state.repairs is not None and state.linear is not None
+        asked = in_request_order(state.repairs, task)
+        repairs, offspring = take_steps(asked, state.lessons, state.linear, jacobian, granted, task)
         return state._replace(
-            repairs=take_steps(in_request_order(state.repairs, task), jacobian, granted, task),
+            lessons=offspring,
+            repairs=repairs._replace(active=jnp.where(_is_restart(state), asked.active, repairs.active)),
             yields=state.yields.with_costs(granted * task.jacobian_cost, state.repairs.is_chef),
+            linear=with_jacobian(state.linear, asked, jacobian, granted),
         )
 
     def ask(self, state: State, key: Array, task: Task) -> Array | Proposal:
@@ -234,22 +195,45 @@ class MocboaPlus(Algorithm):
             x = jnp.where(centres.is_turn, trials_of(centres, self.step_scale, key, task), x)
         if repairs is not None:
             x = choose(repairs.active, repairs.x, x)
+        if state.restarts is not None:
+            x = jnp.where(state.restarts.is_turn, samples(state.restarts, task), x)
         if centres is None or not self.gradients:
             return x
         wanted = ~centres.follow_gradients | own_rows(centres, task)
         return Proposal(x, wanted if repairs is None else wanted | repairs.active)
 
     def tell(self, state: State, trials: Population, task: Task) -> State:
-        agents, archive, offspring, repairs, scouting, credit, centres = state
+        new, restarts = self._after_students(state, trials, task), state.restarts
+        if restarts is not None:  # in its turn, what the agents have learned and begun must wait
+            moved = after_turn(
+                restarts, trials, state.archive, state.scouting.ideal, state.lessons.scale.span[0], task
+            )
+            waiting = state._replace(agents=new.agents, previous=new.previous, restarts=moved)
+            new = choose(restarts.is_turn, waiting, new)
+        thin = functools.partial(with_sound_relations(task).survivors, epsilon=self.epsilon, kappa=self.kappa)
+        updates: dict[str, Any] = {"worth": update_by_worth, "crowding": update_archive}
+        archive = for_value(self.truncation, lambda name: updates[name](state.archive, trials, thin))
+        if new.centres is not None and task.noisy:
+            archive = choose(new.centres.is_turn, trail_of(new.centres, state.archive, task), archive)
+        linear = None if state.linear is None else checked(state.linear, trials, task)
+        return new._replace(archive=archive, linear=linear)
+
+    def _after_students(self, state: State, trials: Population, task: Task) -> State:
+        """Take in the trials of the students and chefs, or of the centres, in all but the archive."""
+        old, archive, offspring, repairs, scouting, credit, centres, restarts, linear, previous = state
         is_repair = jnp.zeros_like(offspring.is_chef) if repairs is None else repairs.active
         is_chef = (
             offspring.is_chef if repairs is None else jnp.where(is_repair, repairs.is_chef, offspring.is_chef)
         )
         # A chef's trial, and the repaired trial of a scout that is still out, are for the archive alone.
-        is_own = ~is_chef & ~(is_repair & jnp.isinf(offspring.allowance))
-        agents = agents.replaced(
-            is_own & improves(trials, agents, offspring.scale, offspring.allowance), trials
+        is_own = (~is_chef & ~(is_repair & jnp.isinf(offspring.allowance))) | _is_restart(state)
+        agents, gained = select(
+            old, trials.only(is_own), offspring, self.replacement_share, _is_restart(state), task
         )
+        previous = choose((agents.x != old.x).any(1), old.x, previous)
+        if restarts is not None:
+            is_idle = ~((gained > _GAIN) | (offspring.allowance > 0)).any()
+            restarts = restarts._replace(stalled=jnp.where(is_idle, restarts.stalled + 1, 0).astype(np.int32))
         front = Scale(*(part[0] for part in offspring.scale))
         gains = gains_of(trials, archive, front)
         credit = credit.with_gains(gains, is_chef, is_repair)
@@ -261,22 +245,33 @@ class MocboaPlus(Algorithm):
             repairs = schedule_repairs(
                 repairs, trials, wanted, offspring, repair_share(credit, archive, task), task
             )
-        thin = functools.partial(with_sound_relations(task).survivors, epsilon=self.epsilon, kappa=self.kappa)
-        updates: dict[str, Any] = {"worth": update_by_worth, "crowding": update_archive}
         scouting = update_scouting(scouting, agents, trials, offspring.allowance)
-        updated = for_value(self.truncation, lambda name: updates[name](archive, trials, thin))
         if centres is not None:
             new, gains = trials.only(~is_repair), jnp.where(is_repair, 0, gains)
             centres = with_trials(centres, new, gains, archive, self.step_scale, task)
-            if task.noisy:
-                updated = choose(centres.is_turn, trail_of(centres, archive, task), updated)
-        return State(agents, updated, offspring, repairs, scouting, credit, centres)
+        return State(
+            agents, archive, offspring, repairs, scouting, credit, centres, restarts, linear, previous
+        )
 
     def conclude(self, state: State, task: Task) -> State:
+        assert state.previous is not None
         settings = MoveSettings._make(getattr(self, name) for name in MoveSettings._fields)
-        offspring = make_offspring(state.agents, state.archive, state.scouting, state.yields, settings, task)
+        agents, archive, restarts = state.agents, state.archive, state.restarts
+        offspring = make_offspring(
+            agents,
+            state.previous,
+            archive,
+            state.scouting,
+            state.yields,
+            settings,
+            students_task(restarts, task),
+        )
+        if restarts is not None:
+            # Repair meets many constraints far sooner than the threshold of a restart does.
+            at_once = state.repairs is None or 2 * sum(task.sizes[1:]) < len(task.lower)
+            restarts = with_next_start(restarts, agents, archive, self.restart_share, at_once, task)
         if state.centres is None:
-            return state._replace(lessons=offspring)
+            return state._replace(lessons=offspring, restarts=restarts)
         centres, repairs = (
             with_next_turn(state.centres, state.archive, self.centre_share, task),
             state.repairs,

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...arrays.fusion import least_and_greatest
 from ...arrays.picking import best_option, pick
 from ...problem.population import Population
 from ..base import Task
@@ -15,11 +16,11 @@ from ..base import Task
 _LEAST_WEIGHT = 1e-3
 _AUGMENTATION = 0.002  # so that a gain in any objective counts; more holds agents at the front's ends
 _FAR = 1e6  # in ranges of the front
+_OFF_COURSE = 0.44  # of 2, which is the way from one end of the front to another
 _AGENTS_A_NON_SCOUT = 4  # one agent in this many keeps to the constraints while the others scout
 _RETURN = 0.6  # the scouts' way back, as a share of their scouting
-STUDENTS, CHEFS, NEW_TRIALS, REPAIRS = range(
-    4
-)  # a turn is of one of the first two kinds, and of the last two
+# A turn is of one of the first two kinds, and of one of the last two.
+STUDENTS, CHEFS, NEW_TRIALS, REPAIRS = range(4)
 _MEMORY = 0.96  # what is left of a gain or a cost after an iteration
 _LEAST_GAIN = 1e-12  # where neither kind gains, the one that was tried less gets more
 
@@ -55,8 +56,7 @@ class Scale(NamedTuple):
 
 def extent(points: Population, mask: Array | bool) -> tuple[Array, Array]:
     """Find the least and the greatest objectives of the evaluated points in `mask`."""
-    rows = (mask & jnp.isfinite(points.violation))[:, None]
-    return jnp.where(rows, points.f, jnp.inf).min(0), jnp.where(rows, points.f, -jnp.inf).max(0)
+    return least_and_greatest(points.f, mask & jnp.isfinite(points.violation))
 
 
 def scale_between(low: Array, high: Array, fallback: Array | float) -> Scale:
@@ -93,15 +93,35 @@ def update_scouting(scouting: Scouting, agents: Population, trials: Population, 
     return Scouting(violation, jnp.minimum(scouting.ideal, trials.f.min(0)))
 
 
-def improves(trials: Population, agents: Population, scale: Scale, allowance: Array) -> Array:
-    """Say which trials beat their agents: by violation beyond the allowance, then by the agent's weights."""
+def improvement(trials: Population, agents: Population, scale: Scale, allowance: Array) -> Array:
+    """Compute by how much each trial beats its agent, or a negative number if it does not.
+
+    That is the share of the violation that it removes, if either is beyond the allowance, and else the
+    fall in the agent's weighted cost.
+    """
     weights = list(spread_weights(*agents.f.shape).T)
     new, old = (
         weighted_cost(list(((one.f - scale.low) / scale.span).T), weights) for one in (trials, agents)
     )
     excess, had = (jnp.maximum(one.violation, allowance) for one in (trials, agents))
-    is_better = jnp.where(excess == had, new <= old, excess < had)
-    return jnp.isfinite(trials.violation) & (is_better | jnp.isinf(agents.violation))
+    removed = jnp.where(excess < had, 1 - excess / had, -1)
+    gain = jnp.where(jnp.isinf(agents.violation), 1, jnp.where(excess == had, old - new, removed))
+    return jnp.where(jnp.isfinite(trials.violation), gain, -1)
+
+
+def keeps_course(new: Array, own: Array, scale: Scale) -> Array:
+    """Say which rows of objectives lie near their agent's part of the front, or nearer than its `own` do.
+
+    A point that is far ahead of the others is the best by any weights, and would draw all agents to itself.
+    """
+    aim = 1 / spread_weights(*own.shape)
+    aim = (aim / aim.sum(1, keepdims=True)).astype(own.dtype)
+
+    def deviation(f: Array) -> Array:
+        z = jnp.clip((f - scale.low) / scale.span, 0, _FAR)
+        return jnp.abs(z / jnp.maximum(z.sum(1, keepdims=True), _LEAST_GAIN) - aim).sum(1)
+
+    return deviation(new) <= jnp.maximum(deviation(own), _OFF_COURSE)
 
 
 class Credit(NamedTuple):

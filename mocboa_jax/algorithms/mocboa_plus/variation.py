@@ -24,6 +24,7 @@ from .fitness import (
     Scale,
     Scouting,
     extent,
+    keeps_course,
     roles_of,
     scale_between,
     spread_weights,
@@ -36,17 +37,19 @@ _ARCHIVE_PAIRS = 0.7  # the share of a chef's pairs that come from the archive
 _CHEFS_HANDICAP = 2  # a student's work reaches the archive late, so a chef's gain counts this much less
 _LEAST_CHEFS = 0.1  # of their share, so that their gains stay known
 _CHEFS_ARRIVAL = 0.3  # with many objectives, they have their full share after this much of the run
-_SHORTEST_STRIDE = {"chef": 0.1, "student": 0.3}
-_COPYING = 0.6  # the share of imitations that copy a partner; the others take part of a learning step
+_SHORTEST_STRIDE = {"chef": 0.1, "student": 0.25}
+_COPYING = 0.7  # the share of imitations that copy a partner; the others take part of a learning step
 _ONTO_BOUND = 0.6
 _REPORTING = 0.02  # the share of scouts' trials that may be repaired for the archive
 _BAND = 0.95  # of the tolerance; the rest is room for Newton's error
 _NO_TIME_TO_SCOUT = 20  # iterations; a run of twice as many scouts in full
 _UNHINDERED = 8  # with no infeasible region to get round, haste pays in runs this many times longer
-# At full haste: the chefs' share from the start, more copying for each share of imitation, the share of
-# copies that are of the leader, and more of the variables copied.
-_IN_HASTE = {"chefs": 0.35, "copying": 1.8, "of leader": 0.6, "variables": 0.25}
+_HASTY_COPYING = 1.8  # at full haste, the further turns that copy, for each that imitates
+_HASTY_LEADERS = 0.6  # and the share of copies that are of the leader
+_FEW_OPTIONS = 9  # of a choice
 _PRACTICE_DECADES = 1.8
+_PAST_PARTNERS = 0.5  # the share of second partners that are taken as they were before their last move
+_PAIRS = 0.35  # the share of practice steps that move a second variable as far
 
 
 class Parents(NamedTuple):
@@ -152,6 +155,7 @@ def first_offspring(first: Population, task: Task) -> Offspring:
 @stage("moves")
 def make_offspring(
     agents: Population,
+    previous: Array,
     archive: Population,
     scouting: Scouting,
     credit: Credit,
@@ -160,12 +164,12 @@ def make_offspring(
 ) -> Offspring:
     count, pool = task.population, archive.join(agents)
     slack = _slack(pool, task)
-    (role, report, lot, depth, pull, stride), mating, candidates, moving, mixing, nudges = uniforms(
+    (role, report, lot, depth, pull, stride, past), mating, candidates, moving, mixing, nudges = uniforms(
         task.key,
-        (6, count),
+        (7, count),
         (6, count),
         (count, CANDIDATES),
-        (11, count),
+        (13, count),
         agents.x.shape,
         slack[:count].shape,
     )
@@ -173,9 +177,11 @@ def make_offspring(
     short_run = settings.short_run * (1 if task.sizes.inequalities + task.sizes.equalities else _UNHINDERED)
     haste = jnp.minimum(short_run * task.progress / jnp.maximum(task.iteration, 1), 1)
     roles = roles_of(scouting, settings.scouting * _room_to_scout(task), task)
-    is_chef = (role < _chef_share(credit, haste, settings, task)) & (archive.violation[0] == 0)
+    is_chef = (role < _chef_share(credit, settings, task)) & (archive.violation[0] == 0)
 
-    front = scale_between(*extent(archive, True), scale_between(*extent(agents, ~roles.is_scout), 1).span)
+    # One good point can leave the archive with hardly any range, so the students' own counts too.
+    low, high = extent(archive, True)
+    front = scale_between(low, jnp.maximum(high, extent(agents, ~roles.is_scout)[1]), 1)
     scouts = scale_between(scouting.ideal, extent(agents, roles.is_scout)[1], 1)
     is_scout = by_row(jnp.pad(roles.is_scout, (task.archive, 0)))
     scale = Scale(*(jnp.where(is_scout, a[None, :], b[None, :]) for a, b in zip(scouts, front, strict=True)))
@@ -185,7 +191,11 @@ def make_offspring(
 
     shortest = jnp.where(is_chef, _SHORTEST_STRIDE["chef"], _SHORTEST_STRIDE["student"]).astype(stride.dtype)
     factors = jnp.where(is_led, settings.pull * pull, 0), shortest + (1 - shortest) * stride
-    trial, practises = _trials(pool.x, parents, factors, moving, mixing, haste, settings, task)
+    # A difference from where an agent was points the way that the search has been going.
+    is_past = (past < _PAST_PARTNERS) & (parents.b >= task.archive)
+    sources = parents._replace(b=jnp.where(is_past, parents.b + count, parents.b))
+    points = jnp.concatenate([pool.x, previous])
+    trial, practises = _trials(points, sources, factors, moving, mixing, haste, settings, task)
 
     # An equality may lie anywhere within its tolerance. That slack is learned as a variable is.
     own, leader, a, b = (pick(slack, rows) for rows in parents)
@@ -211,14 +221,13 @@ def _room_to_scout(task: Task) -> Array:
     return quantities * jnp.clip(iterations / _NO_TIME_TO_SCOUT - 1, 0, 1)
 
 
-def _chef_share(credit: Credit, haste: Array, settings: MoveSettings, task: Task) -> Array:
+def _chef_share(credit: Credit, settings: MoveSettings, task: Task) -> Array:
     """Raise the chefs' share with their gains, and late, so that the first basin does not take over."""
     if task.sizes.objectives >= MANY_OBJECTIVES:
         # Nearly any trial then gains, so gains tell nothing, and the students cover too little of the front.
         return settings.chef_share * jnp.minimum(task.progress / _CHEFS_ARRIVAL, 1)
-    first = _IN_HASTE["chefs"] * haste
     paying = jnp.maximum(credit.share(CHEFS, STUDENTS, _CHEFS_HANDICAP), _LEAST_CHEFS)
-    return settings.chef_share * (first + (1 - first) * task.progress**2) * paying
+    return settings.chef_share * task.progress**2 * paying
 
 
 def _choose_parents(
@@ -240,7 +249,9 @@ def _choose_parents(
     own = task.archive + jnp.arange(task.population, dtype=np.int32)
     end_share = settings.end_share * (1 if task.sizes.objectives >= MANY_OBJECTIVES else urgency)
     start = jnp.where(is_chef, chefs_starts(archive, front, at_end < end_share, member), own)
-    leader = jnp.where(is_chef | jnp.isinf(archive.violation[0]), start, leaders(pool, scale, roles))
+    leader, own_scale = leaders(pool, scale, roles), Scale(*(part[task.archive :] for part in scale))
+    is_followed = roles.is_scout | keeps_course(pick(pool.f, leader), pool.f[task.archive :], own_scale)
+    leader = jnp.where(is_chef | jnp.isinf(archive.violation[0]) | ~is_followed, start, leader)
     candidates = candidates_for(archive, roles, is_chef, source, candidates)
     a, b = pair(pool, pick(scale.span, start), start, candidates, nearby < settings.neighbour_share)
     parents = Parents(start, leader, jnp.where(swap < 0.5, a, b), jnp.where(swap < 0.5, b, a))
@@ -259,31 +270,38 @@ def _trials(
 ) -> tuple[Array, Array]:
     """Make the trials, and say which of them only practise.
 
-    Learning changes all variables, imitation up to half of them, and practice one.
+    Learning changes all variables, imitation up to half of them, and practice one or two.
     """
-    kind, hurry, detail, of_leader, size, imitated, practised, also, step_scale, direction, bound = uniform
-    hurries = hurry < _IN_HASTE["copying"] * settings.imitation_share * haste
+    kind, hurry, detail, of_leader, size, imitated, also, bound = uniform[:8]
+    hurries = hurry < _HASTY_COPYING * settings.imitation_share * haste
     practises = ~hurries & (kind < settings.practice_share)
     imitates = hurries | (~practises & (kind < settings.practice_share + settings.imitation_share))
     copies = hurries | (imitates & (detail < _COPYING))
-    copies_leader = (of_leader < _IN_HASTE["of leader"] * haste) & (parents.leader != parents.start)
+    copies_leader = (of_leader < _HASTY_LEADERS * haste) & (parents.leader != parents.start)
     x, leader, a, b = (pick(points, rows) for rows in parents)
     model = choose(copies_leader, leader, a)
     taught = choose(copies, model, learn(x, leader, a, b, factors))
 
     variables = x.shape[1]
     index = jnp.arange(variables, dtype=np.int32)[None, :]
-    some = jnp.where(practises, 0, size / 2 + _IN_HASTE["variables"] * haste)
+    some = jnp.where(practises, 0, size / 2)
     share = jnp.where(practises | imitates, some, 1)
     one_taught = jnp.where(practises, -1, below(imitated, variables))
     trial = jnp.where((mixing < by_row(share)) | (index == by_row(one_taught)), taught, x)
     takes_step = practises | (imitates & (also < settings.practice_share))
-    stepped = practise(x, task.upper - task.lower, task.is_integer, step_scale, direction)
-    trial = jnp.where(index == by_row(jnp.where(takes_step, below(practised, variables), -1)), stepped, trial)
+    trial = with_practice(trial, x, takes_step, practises, uniform[8:], task)
     trial = into_box(trial, x, task.lower, task.upper, bound < _ONTO_BOUND)
     # Choices, bits and orders have no differences to learn from, so they are only copied and mutated.
-    rate = jnp.where(takes_step, 1, 0.5) / variables
+    rate = jnp.where(takes_step, 1, 0.5) * _mutation_factor(task) / variables
     return task.with_discrete_parts(trial, x, model, task.key, some, rate), practises
+
+
+def _mutation_factor(task: Task) -> Array | float:
+    """Mutate more where choices have many options, since the agents then hold few of them."""
+    if not task.kinds.unordered:
+        return 1.0
+    options = (task.upper - task.lower)[np.array(task.kinds.unordered)].mean()
+    return jnp.clip(jnp.sqrt(options / _FEW_OPTIONS), 1, 2)
 
 
 def _slack(points: Population, task: Task) -> Array:
@@ -299,10 +317,25 @@ def learn(x: Array, leader: Array, a: Array, b: Array, factors: tuple[Array, Arr
     return x + pull * (leader - x) + stride * (a - b)
 
 
-def practise(x: Array, span: Array, is_integer: Array, scale: Array, direction: Array) -> Array:
-    """Step by up to each variable's range, on a log-uniform scale. An integer moves by at least 1."""
-    step = by_row((2 * direction - 1) * 10 ** (-_PRACTICE_DECADES * scale)) * span[None, :]
-    return x + step + jnp.where(is_integer[None, :], jnp.sign(step), 0)
+def with_practice(trial: Array, x: Array, steps: Array, may_pair: Array, uniform: Array, task: Task) -> Array:
+    """Where a row `steps`, move one variable from `x` by up to its range, on a log-uniform scale.
+
+    An integer moves by at least 1. Where a constraint holds the sum or the difference of two variables,
+    neither can move alone, so some rows that `may_pair` move a second one by the same share of its range.
+    """
+    first, second, scale, direction, pairing = uniform
+    lower, upper, index = (
+        task.lower[None, :],
+        task.upper[None, :],
+        np.arange(x.shape[1], dtype=np.int32)[None, :],
+    )
+    span, is_first = upper - lower, index == by_row(jnp.where(steps, below(first, x.shape[1]), -1))
+    step = by_row((2 * direction - 1) * 10 ** (-_PRACTICE_DECADES * scale)) * span
+    stepped = x + step + jnp.where(task.is_integer[None, :], jnp.sign(step), 0)
+    share = jnp.where(is_first & (span > 0), (jnp.clip(stepped, lower, upper) - x) / span, 0).sum(1)
+    is_second = index == by_row(jnp.where(may_pair & (pairing < _PAIRS), below(second, x.shape[1]), -1))
+    paired = x + by_row(jnp.where(pairing < _PAIRS / 2, -share, share)) * span
+    return jnp.where(is_first, stepped, jnp.where(is_second, paired, trial))
 
 
 def into_box(trial: Array, x: Array, lower: Array, upper: Array, onto_bound: Array) -> Array:
