@@ -243,19 +243,29 @@ def competition() -> str:
     )
 
 
-@table
-def plus_ablation() -> str:
-    runs, rows = Summary("plus-ablation"), []
+def ablation(study: str) -> str:
+    runs, rows = Summary(study), []
     by_igd = runs.measure == "competition_igd"
     for variant in runs.variants:
         scores, shares = runs.of(variant, "median" if by_igd else "mean"), runs.of(variant, "feasible_share")
         shown = (f"{score:.3g}" if by_igd else f"{score:.3f}" for score in scores)
         cells = (score + " †" * int(share < 1) for score, share in zip(shown, shares, strict=True))
         overall = against_rde26(runs, variant)[0] if by_igd else f"{scores.mean():.3f}"
-        rows.append([f"`{variant.removesuffix('/pareto')}`", *cells, overall])
+        setting = variant.removesuffix("/pareto").removeprefix("no-")
+        rows.append(["Defaults" if variant == PLUS else f"`{setting}=0`", *cells, overall])
     header = ["Median IGD", "Over RDE26's"] if by_igd else ["Mean hypervolume", "Mean"]
-    note = "† marks a cell with infeasible runs."
+    note = "† marks a cell with infeasible runs." * any("†" in cell for row in rows for cell in row)
     return markdown([header[0], *runs.problems, header[1]], rows, runs.source, note)
+
+
+@table
+def plus_ablation() -> str:
+    return ablation("plus-ablation")
+
+
+@table
+def sdc_ablation() -> str:
+    return ablation("sdc-ablation")
 
 
 @table

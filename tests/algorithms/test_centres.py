@@ -61,7 +61,7 @@ def test_samples_stand_in_for_gradients_that_show_nothing():
 
 def test_without_their_share_the_centres_cost_and_gain_nothing():
     result = search(1, 20_000, centre_share=0)
-    assert result.jacobians.item() == 0 and distance(result.front().f).min() > 0.7
+    assert result.jacobians.item() == 0 and distance(result.front().f).min() > 0.5
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,12 @@ from scipy.optimize import linprog
 from simulators import BOX, beam
 
 import mocboa_jax as mj
+from mocboa_jax.algorithms.mocboa_plus import repairs
+from mocboa_jax.algorithms.mocboa_plus.algorithm import select
 from mocboa_jax.algorithms.mocboa_plus.fitness import Scale, gains_of, spread_weights
+from mocboa_jax.algorithms.mocboa_plus.variation import first_offspring
 from mocboa_jax.core.plan import make_plan
+from mocboa_jax.problem.evaluation import Sizes
 from mocboa_jax.problem.population import Population
 from mocboa_jax.runtime.compiler import advance_batch, start_batch
 
@@ -88,6 +92,82 @@ def test_without_derivatives_only_scouts_cross_a_wide_infeasible_shell():
     assert (nearest[0] < 1.01).all() and (nearest[1] > 8.99).all()
 
 
+def test_without_derivatives_the_restarts_follow_curved_equalities_in_a_rotated_valley():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
+
+    def valley(x):  # the front is f1 + f2 = 1, where z[1:] is 0
+        z = rotation @ x
+        depth = np.logspace(0, 4, 7) @ z[1:] ** 2
+        h = [100 * (z[1] + z[2] ** 2 - z[3]), 100 * (z[4] - jnp.sin(z[5] + z[2]))]
+        return mj.Evaluation([z[0] + depth, 1 - z[0] + depth], h=h)
+
+    problem = mj.Problem(valley, [-2] * 8, [3] * 8)
+    runs = {"relations": ["pareto"], "seeds": 2, "population": 16, "archive": 8, "evaluations": 16_000}
+    nearest = [
+        np.nan_to_num(result.f[0].sum(-1), nan=np.inf).min(1)
+        for result in (
+            mj.minimize(problem, "mocboa-plus", repair=False, restart_share=share, **runs)
+            for share in (0.7, 0)
+        )
+    ]
+    assert nearest[0].max() < 1.01 < nearest[1].mean()
+
+
+def task_for(agents, variables, inequalities=0):
+    box = {
+        "lower": jnp.zeros(variables),
+        "upper": jnp.ones(variables),
+        "is_integer": jnp.zeros(variables, bool),
+    }
+    unused = dict.fromkeys(
+        ["tolerance", "archive", "iteration", "move", "progress", "jacobian_cost", "relation"], 1
+    )
+    sizes, key = Sizes(2, inequalities, 0), jnp.array([1, 2], np.uint32)
+    return mj.Task(**box, **unused, sizes=sizes, population=agents, key=key, relations=())
+
+
+@pytest.mark.quick
+def test_new_trials_meet_the_constraints_that_have_proved_linear_and_no_others():
+    def constraints(x):  # linear; curved; and linear on either side of a jump
+        return jnp.stack([x[0] - x[1], x[2] ** 2 - 0.01, x[2] % 0.5 - 0.1])
+
+    def moved(x):
+        task, granted = task_for(*x.shape, inequalities=3), jnp.arange(len(x)) == 3
+        points = Population(x, x[:, :2], x[:, 0], constraints=jax.vmap(constraints)(x))
+        waiting, jacobian = repairs.no_repairs(points, task), jax.vmap(jax.jacfwd(constraints))(x)
+        linear = repairs.with_jacobian(repairs.nothing_linear(points), waiting, jacobian, granted)
+        linear, nobody = repairs.checked(linear, points, task), jnp.zeros_like(granted)
+        _, offspring = repairs.take_steps(
+            waiting, first_offspring(points, task), linear, 0 * jacobian, nobody, task
+        )
+        return linear.holds, offspring.x
+
+    x = np.random.default_rng(0).random((20, 3))
+    holds, new = quickly(moved, x)
+    assert holds.tolist() == [True, False, False]
+    nearest = np.where(x[:, :1] > x[:, 1:2], x[:, :2].mean(1, keepdims=True), x[:, :2])
+    np.testing.assert_allclose(new, np.column_stack([nearest, x[:, 2]]), atol=1e-9)
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("agent", "trial", "spreads"),
+    [((2, 0), (1, 0), True), ((1, 0), (2, 0), False), ((2, 5), (1, 0), True), ((1, 5), (2, 0), False)],
+)
+def test_a_trial_replaces_others_only_if_it_is_better_and_not_merely_less_violated(agent, trial, spreads):
+    def replaced(agent, trial):
+        def points(value, violation):
+            return Population(jnp.zeros((40, 1)), jnp.full((40, 2), value), jnp.full(40, violation))
+
+        task, agents = task_for(40, 1), points(*agent)
+        trials = points(*trial)._replace(x=agents.x + 1).only(jnp.arange(40) < 20)
+        offspring = first_offspring(agents, task)
+        return [select(agents, trials, offspring, share, False, task)[0].x[20:].sum() for share in (0, 1)]
+
+    alone, shared = quickly(replaced, np.array(agent, float), np.array(trial, float))
+    assert alone == 0 and (5 < shared < 15 if spreads else shared == 0)
+
+
 @pytest.mark.quick
 def test_a_gain_is_the_lead_on_the_archive_or_the_share_of_violation_removed():
     def points(f, violation):
@@ -105,13 +185,21 @@ def test_a_checkpoint_of_version_0_1_resumes_with_its_history(tmp_path):
     folder = shutil.copytree(SAMPLES / "plus-checkpoint-1", tmp_path / "run")
     with np.load(folder / "chunk-000000.npz") as state:
         first_tenth = state["runs.record.history"][:, :, 0]
-    result = on_shell(checkpoint=folder)
+    with pytest.warns(UserWarning, match="searched differently"):
+        result = on_shell(checkpoint=folder)
     assert (result.evaluations == 6001).all() and result.feasible.all()
     assert np.isfinite(first_tenth).any()
     np.testing.assert_array_equal(result.history_f[:, : first_tenth.shape[1], 0], first_tenth)
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* was made under JAX")
+def test_a_checkpoint_of_format_3_goes_on_under_a_larger_budget(tmp_path):
+    result = on_shell(checkpoint=shutil.copytree(SAMPLES / "plus-checkpoint-3", tmp_path / "run"))
+    assert (result.evaluations == 6001).all() and result.feasible.all()
+    assert not np.array_equal(result.f, on_shell().f, equal_nan=True)
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* was (made under JAX|begun by version 0.1.0)")
 def test_ask_and_tell_of_version_0_1_goes_on_with_the_very_differences_that_it_had_asked_for(tmp_path):
     folder = shutil.copytree(SAMPLES / "plus-ask-tell-checkpoint-1", tmp_path / "run")
     runs = {"relations": ["pareto"], "seeds": 2, "population": 8, "evaluations": 200}
