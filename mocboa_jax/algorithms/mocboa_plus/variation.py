@@ -45,7 +45,8 @@ _BAND = 0.95  # of the tolerance; the rest is room for Newton's error
 _NO_TIME_TO_SCOUT = 20  # iterations; a run of twice as many scouts in full
 _UNHINDERED = 8  # with no infeasible region to get round, haste pays in runs this many times longer
 _HASTY_COPYING = 1.8  # at full haste, the further turns that copy, for each that imitates
-_HASTY_LEADERS = 0.6  # and the share of copies that are of the leader
+_HASTY_LEADERS = 0.6  # the share of copies that are of the leader
+_HASTY_VARIABLES = 0.25  # and the further share of the variables that is copied
 _FEW_OPTIONS = 9  # of a choice
 _PRACTICE_DECADES = 1.8
 _PAST_PARTNERS = 0.5  # the share of second partners that are taken as they were before their last move
@@ -284,7 +285,7 @@ def _trials(
 
     variables = x.shape[1]
     index = jnp.arange(variables, dtype=np.int32)[None, :]
-    some = jnp.where(practises, 0, size / 2)
+    some = jnp.where(practises, 0, size / 2 + _HASTY_VARIABLES * haste)
     share = jnp.where(practises | imitates, some, 1)
     one_taught = jnp.where(practises, -1, below(imitated, variables))
     trial = jnp.where((mixing < by_row(share)) | (index == by_row(one_taught)), taught, x)
