@@ -36,6 +36,20 @@ def _(size: int, is_batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return in_any_run(flags.any()), False
 
 
+def where_needed(flag: Array, compute: Callable[[], State], otherwise: State) -> State:
+    """`compute()` if `flag` is set, and else `otherwise`.
+
+    A CPU skips the work unless some run of the batch needs it. On an accelerator that test would be a wait.
+    """
+
+    def chosen() -> State:
+        return jax.tree.map(lambda new, old: jnp.where(flag, new, old), compute(), otherwise)
+
+    return by_platform(
+        cpu=lambda: jax.lax.cond(in_any_run(flag), chosen, lambda: otherwise), accelerator=chosen
+    )
+
+
 def switch(index: Array, branches: Sequence[Callable[[Any], Array]], operand: Any) -> Array:
     """`branches[index](operand)`, for an index that may differ from run to run.
 

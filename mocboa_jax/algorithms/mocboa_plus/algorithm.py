@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...arrays.loops import for_value
+from ...arrays.loops import for_value, where_needed
 from ...arrays.picking import pick
 from ...dominance.strengthened import STRENGTHENED, STRENGTHENED_FRONTS
 from ...operators.randomness import below, uniforms
@@ -196,7 +196,7 @@ class MocboaPlus(Algorithm):
         if repairs is not None:
             x = choose(repairs.active, repairs.x, x)
         if state.restarts is not None:
-            x = jnp.where(state.restarts.is_turn, samples(state.restarts, task), x)
+            x = where_needed(state.restarts.is_turn, functools.partial(samples, state.restarts, task), x)
         if centres is None or not self.gradients:
             return x
         wanted = ~centres.follow_gradients | own_rows(centres, task)
@@ -205,8 +205,9 @@ class MocboaPlus(Algorithm):
     def tell(self, state: State, trials: Population, task: Task) -> State:
         new, restarts = self._after_students(state, trials, task), state.restarts
         if restarts is not None:  # in its turn, what the agents have learned and begun must wait
-            moved = after_turn(
-                restarts, trials, state.archive, state.scouting.ideal, state.lessons.scale.span[0], task
+            seen = state.archive, state.scouting.ideal, state.lessons.scale.span[0]
+            moved = where_needed(
+                restarts.is_turn, functools.partial(after_turn, restarts, trials, *seen, task), restarts
             )
             waiting = state._replace(agents=new.agents, previous=new.previous, restarts=moved)
             new = choose(restarts.is_turn, waiting, new)

@@ -32,7 +32,8 @@ _DEADLINE, _THRESHOLD_DECADES, _LIMIT_DECADES = 0.64, 11, 3.3
 _FLAT, _HOPELESS, _STUCK = 0.008, 0.02, 1e-4
 _FLAT_TURNS = 10
 _OFF_DIAGONAL = 0.7
-_LEAST_ITERATIONS = 40  # of a run, for each variable; in a shorter one a start would not converge
+# In a run of fewer iterations than these, and so many more for each variable, a start would take too much.
+_LEAST_ITERATIONS, _ITERATIONS_A_VARIABLE = 300, 40
 _PATIENCE = 300  # iterations in which no student gains
 _LAST_START = 0.8  # of the budget
 _FAR = 1e15  # its square is finite in float32
@@ -75,7 +76,7 @@ def with_next_start(
 ) -> Restarts:
     """Start if the students have stalled, or `at_once` for the first time, and decide the next turn."""
     is_first = restarts.turns == 0
-    is_long = task.iteration >= _LEAST_ITERATIONS * len(task.lower) * task.progress
+    is_long = task.iteration >= (_LEAST_ITERATIONS + _ITERATIONS_A_VARIABLE * len(task.lower)) * task.progress
     is_due = (at_once & is_first) | (restarts.stalled > _PATIENCE)
     has_time = is_long & (task.progress > 0) & (task.progress < _LAST_START)
     starts = ~restarts.is_active & is_due & has_time & (share > 0) & _free_variables(task).any()
@@ -100,7 +101,8 @@ def after_turn(
     `ideal` is the least of each objective that the agents have seen, and `span` the range of their front.
     """
     start, count, violation = restarts.start, task.population, trials.violation
-    elapsed = (task.progress - start.first_progress) / (_DEADLINE * (1 - start.first_progress))
+    spent = jnp.maximum(task.progress - start.first_progress, 0)  # a larger budget turns the clock back
+    elapsed = spent / (_DEADLINE * (1 - start.first_progress))
     start = _with_threshold(start, violation, elapsed)
     start = start._replace(ideal=jnp.minimum(jnp.minimum(start.ideal, ideal), trials.f.min(0)))
     cost, excess = _cost(trials, start), jnp.maximum(violation, start.threshold)

@@ -47,7 +47,6 @@ _UNHINDERED = 8  # with no infeasible region to get round, haste pays in runs th
 _HASTY_COPYING = 1.8  # at full haste, the further turns that copy, for each that imitates
 _HASTY_LEADERS = 0.6  # the share of copies that are of the leader
 _HASTY_VARIABLES = 0.25  # and the further share of the variables that is copied
-_FEW_OPTIONS = 9  # of a choice
 _PRACTICE_DECADES = 1.8
 _PAST_PARTNERS = 0.5  # the share of second partners that are taken as they were before their last move
 _PAIRS = 0.35  # the share of practice steps that move a second variable as far
@@ -180,9 +179,10 @@ def make_offspring(
     roles = roles_of(scouting, settings.scouting * _room_to_scout(task), task)
     is_chef = (role < _chef_share(credit, settings, task)) & (archive.violation[0] == 0)
 
-    # One good point can leave the archive with hardly any range, so the students' own counts too.
+    # One good point can leave the archive with hardly any range, so that of feasible students counts too.
     low, high = extent(archive, True)
-    front = scale_between(low, jnp.maximum(high, extent(agents, ~roles.is_scout)[1]), 1)
+    counts = ~roles.is_scout & ((agents.violation == 0) | (archive.violation[0] > 0))
+    front = scale_between(low, jnp.maximum(high, extent(agents, counts)[1]), 1)
     scouts = scale_between(scouting.ideal, extent(agents, roles.is_scout)[1], 1)
     is_scout = by_row(jnp.pad(roles.is_scout, (task.archive, 0)))
     scale = Scale(*(jnp.where(is_scout, a[None, :], b[None, :]) for a, b in zip(scouts, front, strict=True)))
@@ -293,16 +293,8 @@ def _trials(
     trial = with_practice(trial, x, takes_step, practises, uniform[8:], task)
     trial = into_box(trial, x, task.lower, task.upper, bound < _ONTO_BOUND)
     # Choices, bits and orders have no differences to learn from, so they are only copied and mutated.
-    rate = jnp.where(takes_step, 1, 0.5) * _mutation_factor(task) / variables
+    rate = jnp.where(takes_step, 1, 0.5) / variables
     return task.with_discrete_parts(trial, x, model, task.key, some, rate), practises
-
-
-def _mutation_factor(task: Task) -> Array | float:
-    """Mutate more where choices have many options, since the agents then hold few of them."""
-    if not task.kinds.unordered:
-        return 1.0
-    options = (task.upper - task.lower)[np.array(task.kinds.unordered)].mean()
-    return jnp.clip(jnp.sqrt(options / _FEW_OPTIONS), 1, 2)
 
 
 def _slack(points: Population, task: Task) -> Array:
