@@ -162,7 +162,10 @@ def test_a_trial_replaces_others_only_if_it_is_better_and_not_merely_less_violat
         task, agents = task_for(40, 1), points(*agent)
         trials = points(*trial)._replace(x=agents.x + 1).only(jnp.arange(40) < 20)
         offspring = first_offspring(agents, task)
-        return [select(agents, trials, offspring, share, False, task)[0].x[20:].sum() for share in (0, 1)]
+        return [
+            select(agents, trials, offspring, share, False, np.True_, task)[0].x[20:].sum()
+            for share in (0, 1)
+        ]
 
     alone, shared = quickly(replaced, np.array(agent, float), np.array(trial, float))
     assert alone == 0 and (5 < shared < 15 if spreads else shared == 0)

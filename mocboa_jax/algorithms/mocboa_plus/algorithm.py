@@ -62,7 +62,13 @@ def with_sound_relations(task: Task) -> Task:
 
 
 def select(
-    agents: Population, trials: Population, offspring: Offspring, share: Any, is_restart: Array, task: Task
+    agents: Population,
+    trials: Population,
+    offspring: Offspring,
+    share: Any,
+    is_restart: Array,
+    has_feasible: Array,
+    task: Task,
 ) -> tuple[Population, Array]:
     """Offer each agent its own trial, and with the chance `share` another's. Return its own trial's gain too.
 
@@ -76,6 +82,8 @@ def select(
     # If less violation were enough, the first feasible point would soon have replaced all.
     is_fair = (is_within | (rivals.f <= agents.f).all(1)) & ((pick(allowance, rows) > 0) == (allowance > 0))
     is_sampled = (lot < _FROM_RESTARTS) & (~is_within | keeps_course(rivals.f, agents.f, scale))
+    # Scouts that take these up tend to huddle at one end, so they do so only while nothing is feasible.
+    is_sampled &= jnp.isfinite(allowance) | ~has_feasible
     is_offered = jnp.where(is_restart, is_sampled, (lot < share) & is_fair)
     return agents.replaced(is_offered & (improvement(rivals, agents, scale, allowance) >= 0), rivals), own
 
@@ -229,7 +237,13 @@ class MocboaPlus(Algorithm):
         # A chef's trial, and the repaired trial of a scout that is still out, are for the archive alone.
         is_own = (~is_chef & ~(is_repair & jnp.isinf(offspring.allowance))) | _is_restart(state)
         agents, gained = select(
-            old, trials.only(is_own), offspring, self.replacement_share, _is_restart(state), task
+            old,
+            trials.only(is_own),
+            offspring,
+            self.replacement_share,
+            _is_restart(state),
+            archive.violation[0] == 0,
+            task,
         )
         previous = choose((agents.x != old.x).any(1), old.x, previous)
         if restarts is not None:
