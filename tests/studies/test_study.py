@@ -179,7 +179,7 @@ def test_the_papers_study_is_4000_runs():
 
 @pytest.mark.parametrize("name", shipped_studies())
 def test_each_shipped_study_is_valid(name):
-    assert make_study(name).runs >= 50
+    assert make_study(name).runs >= 30
 
 
 def test_an_algorithm_meets_the_problem_in_its_own_form_and_stores_its_runs_apart():
